@@ -1,0 +1,1 @@
+"""Races against other solvers. docs/benchmarks.md gives the method and the results."""

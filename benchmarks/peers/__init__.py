@@ -1,0 +1,1 @@
+"""Other solvers, each in the variants that might be its fastest."""
