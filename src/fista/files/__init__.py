@@ -1,0 +1,1 @@
+"""Readers and writers. A file that cannot be read for certain raises ValueError."""

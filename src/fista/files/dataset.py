@@ -1,0 +1,61 @@
+"""Read a regression problem from a file, whose content rather than its name gives the format."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from fista.files.npz import read_npz
+from fista.files.options import Report, TableOptions
+from fista.files.svmlight import is_svmlight, read_svmlight
+from fista.files.text import decode, decompress
+from fista.regression import Dataset
+
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PAR1": "a Parquet file",
+    b"MATLAB ": "a MATLAB file",
+    b"%%MatrixMarket": "a Matrix Market file",
+    b"\x93NUMPY": "a single NumPy array",
+    b"\x89HDF": "an HDF5 file",
+    b"\x80": "a pickle, which could run code if opened",
+}
+
+
+def read_dataset(path: Path, options: TableOptions, report: Report) -> Dataset:
+    """Read a delimited table, svmlight or .npz; `report` hears of every choice made."""
+    try:
+        return _read(decompress(path.read_bytes()), options, report)
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _read(content: bytes, options: TableOptions, report: Report) -> Dataset:
+    if kind := _unread_kind(content):
+        raise ValueError(f"This is {kind}. Save the data as CSV, svmlight or .npz.")
+    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        _refuse_table_options(options, "an .npz archive")
+        return read_npz(content)
+    text = decode(content, options.encoding, report)
+    if options.separator is None and is_svmlight(text):
+        _refuse_table_options(options, "an svmlight file")
+        return read_svmlight(text)
+
+    # pandas is slow to import, and only tables need it.
+    from fista.files.design import build_design
+    from fista.files.table import read_table
+
+    return build_design(read_table(text, options, report), options, report)
+
+
+def _unread_kind(content: bytes) -> str | None:
+    if content.startswith(b"PK") and b"xl/workbook" in content[-(2**16) :]:
+        return "an Excel workbook"
+    return next((kind for start, kind in _UNREAD.items() if content.startswith(start)), None)
+
+
+def _refuse_table_options(options: TableOptions, kind: str) -> None:
+    for name, value in asdict(options).items():
+        if value not in (None, ()) and name != "encoding" and (name, value) != ("target", "y"):
+            flag = "--" + name.replace("_", "-")
+            raise ValueError(f"{flag} applies to tables, and this is {kind}. Leave {flag} out.")

@@ -1,0 +1,127 @@
+"""From a table to a numeric design: the target, indicator columns and missing values."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from fista.files.cells import folded
+from fista.files.options import Report, TableOptions, listing
+from fista.files.table import find_column, text_columns
+from fista.regression import Dataset
+
+MAX_CATEGORIES = 200
+_IDENTIFIER_NAME = re.compile(r"(?i:(.*[ _.])?id|index|row|unnamed: 0)|.*[a-z]I[Dd]")
+_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([ T].*)?|\d\d?([-/.])\w{1,3}\3\d\d(\d\d)?( .*)?")
+
+
+def build_design(table: pd.DataFrame, options: TableOptions, report: Report) -> Dataset:
+    target = _choose_target(table, options.target, report)
+    stated = {folded(name) for name in options.categorical}
+    text = set(text_columns(table))
+    table = pd.DataFrame(
+        {
+            name: _one_spelling(cells, report) if name in text else cells
+            for name, cells in table.items()
+        }
+    )
+
+    if target in text:
+        table[target] = _two_classes(table[target], report)
+
+    left_out: dict[str, list[str]] = {}
+    for name, column in table.items():
+        if name != target and folded(name) not in stated and (reason := _unusable(column)):
+            left_out.setdefault(reason, []).append(name)
+    for reason, columns in left_out.items():
+        report(f"Left out, as {reason}: {listing(columns)}.")
+        table = table.drop(columns=columns)
+    table = _complete_rows(table, report)
+
+    features: list[str] = []
+    values = []
+    for name, column in table.drop(columns=target).items():
+        encoded = _indicators(column, report) if name in text else {name: column}
+        features += encoded
+        values += encoded.values()
+    if not features:
+        raise ValueError(
+            f"No column is left to predict {target!r} from. Check --separator and --drop, "
+            "or keep a column of text with --categorical."
+        )
+    if repeated := [name for name, count in Counter(features).items() if count > 1]:
+        raise ValueError(f"{listing(repeated)} is both a column and a category. Rename the column.")
+    X = np.array(values, dtype=np.float64).T
+    return Dataset(X, table[target].to_numpy(np.float64), features, target)
+
+
+def _choose_target(table: pd.DataFrame, wanted: str | None, report: Report) -> str:
+    if wanted is not None:
+        return find_column(list(table.columns), wanted, "--target")
+    # A separator at the end of each line leaves an empty last column.
+    target = table.columns[np.flatnonzero(table.count()).max(initial=0)]
+    report(f"The target is the last column, {target!r}. Choose another with --target.")
+    return target
+
+
+def _one_spelling(column: pd.Series, report: Report) -> pd.Series:
+    """Merge 'Male' and 'male' into the commoner. Codes such as 'Aa' and 'aa' stay apart."""
+    commonest: dict[str, str] = {}
+    spelling = {
+        cell: commonest.setdefault(folded(cell), cell) if len(cell) > 2 else cell
+        for cell in column.value_counts().index
+    }
+    if merged := [cell for cell, chosen in spelling.items() if cell != chosen]:
+        into = [spelling[cell] for cell in merged]
+        report(f"In column {column.name!r}, {listing(merged)} is read as {listing(into)}.")
+    return column.map(spelling).astype(object)
+
+
+def _unusable(column: pd.Series) -> str | None:
+    """Why a column cannot be a feature, if it cannot."""
+    count = column.count()
+    if 2 * count < len(column):
+        return "more than half empty"
+    if column.dtype.kind == "f":
+        named_so = _IDENTIFIER_NAME.fullmatch(column.name)
+        return "an identifier" if named_so and column.is_unique and not any(column % 1) else None
+    levels = column.dropna().unique()
+    if all(_DATE.fullmatch(level) for level in levels):
+        return "dates (--categorical keeps a column)"
+    if len(levels) > min(max(count / 2, 2), MAX_CATEGORIES):
+        return "an identifier or free text (--categorical keeps a column)"
+    return "the same text in every row" if len(levels) == 1 else None
+
+
+def _complete_rows(table: pd.DataFrame, report: Report) -> pd.DataFrame:
+    absent = table.isna()
+    complete = table[~absent.any(axis=1)]
+    counts = absent.sum().sort_values(ascending=False, kind="stable")
+    where = listing(list(counts.index[counts > 0]))
+    if len(complete) < 2:
+        cure = f"Fill in or --drop the columns with gaps: {where}." if where else "Add more rows."
+        raise ValueError(f"A fit needs two complete rows, and there are {len(complete)}. {cure}")
+    if lost := len(table) - len(complete):
+        report(f"Left out: {lost:,} of {len(table):,} rows, for a missing value in {where}.")
+    return complete
+
+
+def _indicators(column: pd.Series, report: Report) -> dict[str, pd.Series]:
+    baseline, *others = sorted(column.unique())
+    report(
+        f"Column {column.name!r} is text: it becomes {len(others)} indicator "
+        f"column{'' if len(others) == 1 else 's'}, against the baseline {baseline!r}."
+    )
+    return {f"{column.name}={level}": column == level for level in others}
+
+
+def _two_classes(column: pd.Series, report: Report) -> pd.Series:
+    levels = sorted(column.dropna().unique())
+    if len(levels) != 2:
+        raise ValueError(
+            f"The target {column.name!r} holds text ({listing(levels, 2)}), and must hold numbers "
+            "or two classes. Choose another with --target."
+        )
+    report(f"The target {column.name!r} is text: {levels[0]!r} is 0 and {levels[1]!r} is 1.")
+    return column.map({levels[0]: 0.0, levels[1]: 1.0})

@@ -1,0 +1,111 @@
+"""Tell a table's names and rows from the titles and notes around them."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from fista.files.cells import is_number, is_word, tidy
+from fista.files.header import find_header
+from fista.files.options import Report, TableOptions, listing
+from fista.files.records import (
+    SAMPLE_RECORDS,
+    Record,
+    find_separator,
+    split_lines,
+    split_records,
+    usual_width,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`rows` maps a line number to the text of the record that starts there."""
+
+    separator: str
+    names: list[str]
+    rows: dict[int, str]
+    has_row_labels: bool
+
+
+def find_layout(text: str, options: TableOptions, report: Report) -> Layout:
+    lines = split_lines(text)
+    separator = options.separator or find_separator(lines)
+    records = split_records(lines, separator)
+    sample = list(islice(records, SAMPLE_RECORDS))
+    if len(sample) < 2:
+        raise ValueError("The file has no rows of data. Check that it was saved in full.")
+    if all(len(record.fields) < 2 for record in sample):
+        raise ValueError(
+            "The file has only one column, and a fit needs a target and a feature. "
+            "If it has more, name the separator with --separator."
+        )
+    if options.header_line is None:
+        header, start = find_header(sample)
+        if header is None:
+            report(f"Line {start} is read as data. If it is the header, use --header-line {start}.")
+        elif 2 * sum(is_number(tidy(field)) for field in header.fields) > len(header.fields):
+            report(f"Line {header.line} is read as the header. If it is data, use --header-line 0.")
+    else:
+        header, start = _stated_header(lines, separator, options.header_line)
+    if above := [r.line for r in sample if r.line < (header.line if header else start)]:
+        report(f"Skipped above the table: line {listing(above)}.")
+
+    names = _header_cells(header, [record for record in sample if record.line >= start])
+    body = (record for record in chain(sample, records) if record.line >= start)
+    rows = {r.line: r.source for r in _data_rows(body, header, len(names), report)}
+    if not rows:
+        raise ValueError("The file has no rows of data. Check that it was saved in full.")
+    has_row_labels = header is not None and not names[0]
+    return Layout(separator, _distinct(names), rows, has_row_labels)
+
+
+def _stated_header(lines: list[str], separator: str, line: int) -> tuple[Record | None, int]:
+    header = next((r for r in split_records(lines, separator) if r.line >= line), None)
+    if line and (header is None or header.line != line):
+        raise ValueError(f"Line {line} is empty or past the end. Correct --header-line.")
+    return (header if line else None), line + 1
+
+
+def _header_cells(header: Record | None, body: list[Record]) -> list[str]:
+    width = usual_width(body)
+    if header is None:
+        return [""] * width
+    names = [tidy(field) for field in header.fields]
+    names[0] = names[0].removeprefix("# ")
+    while len(names) > max(width, 1) and not names[-1]:
+        names.pop()
+    # R's write.table gives no name to its column of row labels, which it quotes.
+    if len(names) == width - 1 and all(record.source.startswith('"') for record in body):
+        return ["", *names] if any(record.fields[-1].strip() for record in body) else names
+    return names
+
+
+def _distinct(cells: list[str]) -> list[str]:
+    names = [cell or f"x{position}" for position, cell in enumerate(cells, start=1)]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"Several columns are named {listing(repeated)}. Give each its own name.")
+    return names
+
+
+def _data_rows(
+    body: Iterable[Record], header: Record | None, width: int, report: Report
+) -> Iterator[Record]:
+    skipped = []
+    for record in body:
+        fields = record.fields
+        fits = len(fields) >= width and not "".join(fields[width:]).strip()
+        label = next(field.strip() for field in fields if field.strip())
+        is_note = not fits and label.startswith("#")
+        is_note |= " " in label and not "".join(fields[1:]).strip() and is_word(tidy(label))
+        if is_note or (header and fields == header.fields):
+            skipped.append(record.line)
+        elif not fits:
+            raise ValueError(
+                f"Line {record.line} has {len(fields)} cells where the table has {width} columns. "
+                "Correct that line, or state the layout with --separator and --header-line."
+            )
+        else:
+            yield record
+    if skipped:
+        report(f"Skipped as a note or a repeated header: line {listing(skipped)}.")

@@ -1,0 +1,30 @@
+"""What a user can state about a table, and how a reader reports what it decided."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+Report = Callable[[str], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    """Each field is the command-line flag of the same name. None means: work it out."""
+
+    target: str | None = None
+    drop: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    separator: str | None = None
+    decimal: str | None = None
+    header_line: int | None = None
+    encoding: str | None = None
+
+
+def listing(items: Sequence[object], limit: int = 8) -> str:
+    """The first few items, for a message.
+
+    >>> listing(["a", "b", "c"], limit=2)
+    "'a', 'b' and 1 more"
+    """
+    shown = ", ".join(map(repr, items[:limit]))
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
