@@ -42,6 +42,11 @@ def test_a_row_with_a_missing_value_is_left_out_and_counted(read, gap):
     assert "2 of 4 rows" in read.notes
 
 
+@pytest.mark.parametrize("text", ["a,y\n1,2\n-999.0,3\n5,6\n", "a;y\n1;2\n-999,0;3\n5;6\n"])
+def test_a_numeric_code_for_missing_matches_by_value(read, text):
+    assert_array_equal(read(text, missing=("-999",)).X, [[1], [5]])
+
+
 def test_the_default_target_is_the_last_column_and_is_reported(read):
     assert read(TOWNS).target == "y"
     assert "last column, 'y'" in read.notes

@@ -170,7 +170,7 @@ def test_a_quoted_line_break_does_not_shift_line_numbers(read):
         ("a,y\n1,2\n1_0,3\n4,5\n", "Line 3, column 'a': '1_0' is not a number"),
         ("a,y\n1,2\n#DIV/0!,3\n4,5\n", "--missing '#DIV/0!'"),
         ("a,y\n5%,2\n0.3,3\n", "not in the same unit"),
-        ("a;y\n1.5;2\n2,5;3\n", "Line 3, column 'a': '2,5' is not a number"),
+        ("a;y\n1,5;2\n2.5;3\n3,5;1\n", "Line 3, column 'a': '2.5' is not a number"),
         ("a,y\nmm,kg\n1,2\n3,4\n", "Lines 1 and 2 .* --header-line"),
         ("country,2019,2020\nChad,1,2\nPeru,3,4\n", "Line 1 could be data or the names"),
         ("a,y\n1,2\n3\0,4\n", "Line 3 holds the control character"),

@@ -10,6 +10,7 @@ MISSING = frozenset(
     | {"?", ".", "-", "--", "–", "—"}
 )
 
+_PLAIN = re.compile(r"-?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?")
 _CURRENCY = "[$€£¥₹]"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?)(?:(?P<before>{_CURRENCY}|[A-Z]{{3}}(?= )) ?)?(?P<late_sign>[-+]?)"
@@ -41,6 +42,8 @@ class Number(NamedTuple):
 
 def tidy(cell: str) -> str:
     """One Unicode spelling, with no invisible marks and no spare white space."""
+    if cell.isascii() and cell.isprintable() and " " not in cell:
+        return cell
     cell = _COLOUR_CODE.sub("", cell)
     return " ".join(unicodedata.normalize("NFC", cell).translate(_LOOKALIKES).split())
 
@@ -80,7 +83,7 @@ def parse_number(cell: str) -> Number | None:
 
 
 def is_number(cell: str) -> bool:
-    return parse_number(cell) is not None
+    return bool(_PLAIN.fullmatch(cell) or parse_number(cell))
 
 
 def is_word(cell: str) -> bool:

@@ -45,9 +45,9 @@ def inferred_mark(
     column: pd.Series, numbers: Numbers, evident: set[str], report: Report
 ) -> str | None:
     """The decimal mark that the evidence supports, unless a cell such as 1,234 belies it."""
-    mark = max(evident, default=None)
-    if mark is None:
+    if not evident:
         return None
+    mark = min(sorted(evident), key=lambda m: sum(n.read(m) is None for n in numbers.values()))
     sizes = {cell: abs(number.read(mark) or 0) for cell, number in numbers.items()}
     grouped = {
         cell: size

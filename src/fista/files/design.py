@@ -8,7 +8,7 @@ import pandas as pd
 
 from fista.files.cells import folded
 from fista.files.options import Report, TableOptions, listing
-from fista.files.table import find_column, text_columns
+from fista.files.table import find_column, replace_columns, text_columns
 from fista.regression import Dataset
 
 MAX_CATEGORIES = 200
@@ -20,15 +20,10 @@ def build_design(table: pd.DataFrame, options: TableOptions, report: Report) -> 
     target = _choose_target(table, options.target, report)
     stated = {folded(name) for name in options.categorical}
     text = set(text_columns(table))
-    table = pd.DataFrame(
-        {
-            name: _one_spelling(cells, report) if name in text else cells
-            for name, cells in table.items()
-        }
-    )
-
+    spelled = {name: _one_spelling(table[name], report) for name in text_columns(table)}
     if target in text:
-        table[target] = _two_classes(table[target], report)
+        spelled[target] = _two_classes(spelled[target], report)
+    table = replace_columns(table, spelled)
 
     left_out: dict[str, list[str]] = {}
     for name, column in table.items():

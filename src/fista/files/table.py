@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from fista.files.cells import MISSING, folded, parse_number, tidy
 from fista.files.columns import evident_marks, inferred_mark, numbers_in, place, to_floats
 from fista.files.layout import Layout, find_layout
 from fista.files.options import Report, TableOptions, listing
+from fista.files.records import SAMPLE_RECORDS
 
 # Before 3.1, pandas drops digits unless told not to; from 3.1 on, telling it draws a warning.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -33,23 +35,29 @@ def read_table(text: str, options: TableOptions, report: Report) -> pd.DataFrame
 
     # pandas converts plain numbers quickly, but would take 1.234 at face value in a file where
     # the point groups thousands. Wherever that is possible, every column is examined as text.
-    doubt = options.decimal == "," or (layout.separator == ";" and not options.decimal)
-    table = _parse(layout, names, names if doubt else as_text, missing)
-    if not (doubt or options.decimal) and _hints_at_decimal_comma(table):
-        doubt = True
-        table = _parse(layout, names, names, missing)
+    mark = options.decimal or _likely_mark(layout)
+    table = _parse(layout, names, as_text, missing, mark)
+    is_usual = mark == "." and layout.separator != ";"
+    settled = options.decimal is not None or (
+        (is_usual or _shows_a_fraction(table)) and not _hints_at_other_mark(table, as_text, mark)
+    )
+    if not settled:
+        table = _parse(layout, names, names, missing, mark)
     table = _without_total(table, report)
 
     found = {name: numbers_in(table[name]) for name in text_columns(table) if name not in as_text}
     numeric = {name: numbers for name, numbers in found.items() if numbers}
     marks = {name: evident_marks(numbers) for name, numbers in numeric.items()}
-    file_marks = set().union(*marks.values()) if doubt else {"."}
-    columns = dict(table.items())
+    file_marks = {mark} if settled else set().union(*marks.values())
+    converted = {}
     for name, numbers in numeric.items():
         evident = marks[name] or (file_marks if len(file_marks) == 1 else set())
-        mark = options.decimal or inferred_mark(table[name], numbers, evident, report)
-        columns[name] = to_floats(table[name], numbers, mark, report)
-    table = pd.DataFrame(columns)
+        chosen = options.decimal or inferred_mark(table[name], numbers, evident, report)
+        converted[name] = to_floats(table[name], numbers, chosen, report)
+        # A code such as -999 also stands for -999.0, as it does where pandas converts.
+        codes = [code.read(chosen or ".") for code in map(parse_number, options.missing) if code]
+        converted[name] = converted[name].mask(converted[name].isin(codes))
+    table = replace_columns(table, converted)
     _require_finite(table.select_dtypes("number"))
     return table
 
@@ -69,12 +77,22 @@ def text_columns(table: pd.DataFrame) -> list[str]:
     return [name for name, dtype in table.dtypes.items() if dtype.kind not in "iuf"]
 
 
+def replace_columns(table: pd.DataFrame, columns: dict[str, pd.Series]) -> pd.DataFrame:
+    """All at once: pandas is slow to assign thousands of columns one by one."""
+    if not columns:
+        return table
+    return pd.concat([table.drop(columns=list(columns)), pd.DataFrame(columns)], axis=1)[
+        table.columns
+    ]
+
+
 def _parse(
-    layout: Layout, names: list[str], as_text: Iterable[str], missing: frozenset[str]
+    layout: Layout, names: list[str], as_text: Iterable[str], missing: frozenset[str], mark: str
 ) -> pd.DataFrame:
     table = pd.read_csv(
         io.BytesIO("".join(layout.rows.values()).encode()),
         sep=layout.separator,
+        decimal=mark,
         header=None,
         names=layout.names,
         usecols=names,
@@ -86,19 +104,39 @@ def _parse(
         low_memory=False,
         **_EXACT_FLOATS,
     ).set_axis(list(layout.rows))
-    text = text_columns(table)
-    columns = dict(table.drop(columns=text).astype(np.float64).items())
-    for name in text:
+    text = {}
+    for name in text_columns(table):
         tidied = {cell: tidy(str(cell)) for cell in table[name].dropna().unique()}
         column = table[name].map(tidied).astype(object)
-        columns[name] = column.mask(column.isin(missing))
-    return pd.DataFrame({name: columns[name] for name in names})
+        text[name] = column.mask(column.isin(missing))
+    numbers = table.drop(columns=list(text))
+    numbers = pd.DataFrame(numbers.to_numpy(np.float64), numbers.index, numbers.columns)
+    return pd.concat([numbers, pd.DataFrame(text, table.index)], axis=1)[names]
 
 
-def _hints_at_decimal_comma(table: pd.DataFrame) -> bool:
-    cells = (cell for name in text_columns(table) for cell in table[name].dropna().unique())
-    numbers = filter(None, map(parse_number, cells))
-    return any(number.with_comma not in (None, number.with_point) for number in numbers)
+def _likely_mark(layout: Layout) -> str:
+    sample = "".join(islice(layout.rows.values(), SAMPLE_RECORDS))
+    commas, points = (len(re.findall(rf"\d[{mark}]\d", sample)) for mark in ",.")
+    return "," if layout.separator != "," and commas > points else "."
+
+
+def _shows_a_fraction(table: pd.DataFrame) -> bool:
+    """Whether some value cannot have been written as 1.234 or 1,234, and so proves the mark."""
+    sizes = np.abs(table.select_dtypes("number").to_numpy(np.float64))
+    fractional = sizes[sizes > np.floor(sizes)]
+    return bool(
+        ((fractional < 1) | (fractional > 1000) | (fractional != fractional.round(3))).any()
+    )
+
+
+def _hints_at_other_mark(table: pd.DataFrame, as_text: set[str], mark: str) -> bool:
+    names = (name for name in text_columns(table) if name not in as_text)
+    cells = (cell for name in names for cell in table[name].dropna().unique())
+    other = "," if mark == "." else "."
+    return any(
+        number.read(other) not in (None, number.read(mark))
+        for number in filter(None, map(parse_number, cells))
+    )
 
 
 def _without_total(table: pd.DataFrame, report: Report) -> pd.DataFrame:
