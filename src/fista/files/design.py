@@ -35,7 +35,7 @@ def build_design(table: pd.DataFrame, options: TableOptions, report: Report) -> 
     table = _complete_rows(table, report)
 
     features: list[str] = []
-    values = []
+    values: list[pd.Series] = []
     for name, column in table.drop(columns=target).items():
         encoded = _indicators(column, report) if name in text else {name: column}
         features += encoded
