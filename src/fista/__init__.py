@@ -1,1 +1,45 @@
+"""Minimise F(x) + R(x), with F smooth and R convex: `fista.solve(loss, penalty)`."""
+
+from fista.core.methods import (
+    Adaptive,
+    BeckTeboulle,
+    ChambolleDossal,
+    ForwardBackward,
+    Greedy,
+    LazyStart,
+    Mod,
+    Rada,
+    Restart,
+)
+from fista.core.solution import ConvergenceWarning, Solution
+from fista.losses.least_squares import LeastSquares
+from fista.losses.smooth import Smooth
+from fista.operators.matrix_free import Operator
+from fista.penalties.group_l2 import GroupL2
+from fista.penalties.l1 import L1
+from fista.penalties.linf import LInf
+from fista.solver import iterate, solve
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "L1",
+    "Adaptive",
+    "BeckTeboulle",
+    "ChambolleDossal",
+    "ConvergenceWarning",
+    "ForwardBackward",
+    "Greedy",
+    "GroupL2",
+    "LInf",
+    "LazyStart",
+    "LeastSquares",
+    "Mod",
+    "Operator",
+    "Rada",
+    "Restart",
+    "Smooth",
+    "Solution",
+    "iterate",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""Protocols, momentum, step rules, the iteration and stopping: no particular problem."""

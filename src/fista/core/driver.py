@@ -1,0 +1,55 @@
+"""Runs a route, and adds stopping, history, callbacks and progress."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from fista.core.checkpoint import Checkpoint, DivergenceError
+from fista.core.gap import Bound
+from fista.core.solution import Status
+from fista.core.stopping import GapRule, ResidualRule
+
+Route = Callable[[], Iterator[Checkpoint]]
+#: Sees each checkpoint, and stops the solve by returning true.
+Observer = Callable[[Checkpoint], Any]
+
+
+class Outcome(NamedTuple):
+    point: Checkpoint
+    bound: Bound
+    status: Status
+
+
+def drive(
+    route: Route, rule: GapRule | ResidualRule, max_iter: int, observers: Sequence[Observer]
+) -> Outcome:
+    try:
+        for point in route():
+            if point.k == 0:
+                continue
+            wishes = [observe(point) for observe in observers]
+            status, bound = None, None
+            if any(wishes):
+                status = "stopped"
+            elif point.pace is not None and rule.tol > 0:
+                status, bound = rule.judge(point, point.pace)
+            if status is not None or point.k >= max_iter:
+                return Outcome(point, bound or point.assess(), status or "max_iter")
+    except DivergenceError:
+        return _best_before_divergence(route)
+    raise AssertionError("A route never ends by itself.")
+
+
+def _best_before_divergence(route: Route) -> Outcome:
+    """Runs the route again, so that solves that go well never pay for watching the objective."""
+    points = route()
+    best = last = next(points)
+    bound = best.assess()
+    try:
+        for last in points:
+            candidate = last.assess()
+            if math.isfinite(candidate.objective) and candidate.objective <= bound.objective:
+                best, bound = last, candidate
+    except DivergenceError:
+        pass
+    return Outcome(best._replace(k=last.k), bound, "diverged")

@@ -1,0 +1,79 @@
+"""The duality gap: a true upper bound on objective − minimum.
+
+For any θ with −Aᵀθ in the penalty's dual ball, the gap is the sum of two terms that are never
+negative, f(z) + f*(θ) − ⟨θ, z⟩ and R(x) + ⟨Aᵀθ, x⟩. θ is a slope of f, scaled into that ball.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fista.core.arrays import Array, epsilon, inner, is_numpy, size
+from fista.core.loss import Loss
+from fista.core.penalty import HasFreeEntries, Norm, Penalty, can
+from fista.core.projection import DualProjection
+
+# Rounding errors are bounded by this multiple of their typical size.
+_SAFETY = 4.0
+
+
+class Bound(NamedTuple):
+    objective: float
+    gap: float | None
+    #: The part of the gap that is there for rounding.
+    allowance: float
+    #: See `Loss.magnitude`.
+    magnitude: float
+
+
+class Certifier:
+    """Bounds the error of the points of one problem."""
+
+    def __init__(self, loss: Loss, penalty: Penalty, like: Array) -> None:
+        self.loss = loss
+        self.penalty: Any = penalty
+        self.epsilon = epsilon(like)
+        self.has_dual = loss.has_dual and can(penalty, Norm)
+        self._projection = self._everything = None
+        limit = loss.gram_limit if is_numpy(like) and self.has_dual else 0
+        if size(like) <= limit:
+            self._everything = DualProjection(loss, np.arange(size(like)))
+        if self.has_dual and can(penalty, HasFreeEntries):
+            free = penalty.free_entries(tuple(like.shape))
+            if free.size > limit:
+                self.has_dual = False
+            elif free.size:
+                self._projection = DualProjection(loss, free)
+
+    def bound(
+        self, x: Array, z: Any, slope: Any, gradient: Array, *, thorough: bool = False
+    ) -> Bound:
+        """`slope` is ∇f at any point, and `gradient` is its adjoint.
+
+        `thorough` also tries the dual point of the unpenalised problem, which is the better one
+        where the weights are too small to tell from the rounding error of the gradient.
+        """
+        cost = self.penalty(x)
+        objective = self.loss.value(z) + cost
+        magnitude = self.loss.magnitude(x, z)
+        if not self.has_dual:
+            return Bound(objective, None, 0.0, magnitude)
+        if not math.isfinite(objective):
+            return Bound(objective, math.inf, 0.0, magnitude)
+
+        gap = objective  # From θ = 0, as no loss with a dual is ever negative.
+        projections = [self._projection]
+        if thorough and self._everything:
+            projections.append(self._everything)
+        for projection in projections:
+            point = projection(z, slope, gradient) if projection else (slope, gradient)
+            if point is not None:
+                theta, image = point
+                scale = 1 / max(self.penalty.dual_norm(-image), 1.0)
+                pairing = max(cost + scale * inner(image, x), 0.0)
+                gap = min(gap, self.loss.mismatch(z, theta * scale) + pairing)
+        error = _SAFETY * self.epsilon
+        noise = error * magnitude
+        allowance = error * objective + noise * (self.loss.slope_norm(slope) + noise)
+        return Bound(objective, gap + allowance, allowance, magnitude)

@@ -1,0 +1,161 @@
+"""One accelerated proximal-gradient step, as a pure function from state to state."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from fista.core import steps
+from fista.core.arrays import Array, all_finite, epsilon, inner, norm
+from fista.core.convexity import curvature_along, tangent_spectrum
+from fista.core.loss import Loss
+from fista.core.methods import Adaptive, Auto, ForwardBackward, Method, Signals
+from fista.core.penalty import Penalty
+
+_MAX_CUTS = 200
+
+
+class State(NamedTuple):
+    """Iterate number k. Users may rely on `k`, `x`, `change`, `step` and `momentum`."""
+
+    k: int
+    x: Array
+    previous: Array
+    z: Any
+    previous_z: Any
+    step: float
+    first_step: float
+    memory: Any
+    momentum: float = 0.0
+    #: ‖xₖ − xₖ₋₁‖.
+    change: float = 0.0
+    first_change: float = 0.0
+    overshot: bool = False
+    convexity: float = 0.0
+    streak: int = 0
+    #: ‖xₖ − yₖ₋₁‖, and ∇f and ∇F at yₖ₋₁. They give a dual point at no further product.
+    move: float = 0.0
+    slope: Any = None
+    gradient: Array = None
+
+
+@dataclass(frozen=True)
+class Iteration:
+    loss: Loss
+    penalty: Penalty
+    method: Method
+    given_step: float | None = None
+
+    @cached_property
+    def guarded(self) -> bool:
+        """Whether a step that proves too long is cut and tried again."""
+        method = self.method
+        if isinstance(method, Auto) or (isinstance(method, Adaptive) and method.local_step):
+            return True
+        return self._prescribed_step() is None
+
+    @cached_property
+    def grows(self) -> bool:
+        """Named methods keep the paper's constant step wherever L is known."""
+        return isinstance(self.method, Auto) or (self.guarded and not self.loss.quadratic)
+
+    def _prescribed_step(self) -> float | None:
+        method = self.method
+        if self.given_step is None and isinstance(method, ForwardBackward) and method.steps:
+            return method.next_step(Signals(0), 0.0)
+        return self.given_step
+
+    def start(self, x: Array) -> State:
+        z = self.loss.forward(x)
+        step = self._prescribed_step() or self._find_step(x, z)
+        return State(0, x, x, z, z, step, step, self.method.initial_memory)
+
+    def _find_step(self, x: Array, z: Any) -> float:
+        if not self.grows:
+            return self.method.step_scale / (self.loss.lipschitz() or 1.0)
+        # A guess that follows the data's scale, and errs on the long side: cuts are quick.
+        steepness = norm(self.loss.adjoint(self.loss.slope(z)))
+        if steepness == 0:
+            return 1.0
+        return max(2 * abs(self.loss.value(z)) / steepness, norm(x)) / steepness or 1.0
+
+    def advance(self, state: State) -> State:
+        loss, x, z = self.loss, state.x, state.z
+        a, step, memory, convexity = self._plan(state)
+        y, z_y = x, z
+        if a > 0:
+            y, z_y = x + (x - state.previous) * a, z + (z - state.previous_z) * a
+            if not loss.quadratic and self.guarded and not math.isfinite(loss.value(z_y)):
+                a, y, z_y = 0.0, x, z  # The momentum left the loss's domain.
+        slope = loss.slope(z_y)
+        gradient = loss.adjoint(slope)
+
+        streak = state.streak + 1
+        for _ in range(_MAX_CUTS):
+            following = self.penalty.prox(y - step * gradient, step)
+            following_z = loss.forward(following)
+            move = following - y
+            length = norm(move)
+            if not self.guarded:
+                break
+            if length <= steps.NOISE * epsilon(x) * norm(y):
+                # Too short to judge. It may only be the step that is short, unless x is still.
+                streak = streak if length else 0
+                break
+            curvature = loss.curvature(z_y, slope, following_z) / length / length
+            if not steps.is_too_long(step / self.method.step_scale, curvature):
+                break
+            step, streak = steps.shortened(step, curvature), 0
+        else:
+            cause = "the proximal map" if all_finite(gradient) else "the gradient"
+            raise ValueError(
+                f"No step lowers the loss at iteration {state.k + 1}. Check that {cause}"
+                " is right and finite."
+            )
+
+        difference = following - x
+        change = norm(difference)
+        return State(
+            k=state.k + 1,
+            x=following,
+            previous=x,
+            z=following_z,
+            previous_z=z,
+            step=step,
+            first_step=state.first_step if state.k else step,
+            memory=memory,
+            momentum=a,
+            change=change,
+            first_change=state.first_change if state.k else change,
+            overshot=inner(move, difference) <= 0,
+            convexity=convexity,
+            streak=streak,
+            move=length,
+            slope=slope,
+            gradient=gradient,
+        )
+
+    def _plan(self, state: State) -> tuple[float, float, Any, float]:
+        """The momentum and step to try, the rule's next memory, and α."""
+        if state.k == 0:
+            return 0.0, state.step, state.memory, 0.0
+        method, step, convexity = self.method, state.step, state.convexity
+        if isinstance(method, Adaptive) and state.k % method.every == 0:
+            step, convexity = self._estimate(method, state)
+        relative_change = state.change / state.first_change if state.first_change else 0.0
+        signals = Signals(state.k, step, state.overshot, relative_change, convexity)
+        step = method.next_step(signals, state.first_step)
+        if self.grows:
+            step = steps.lengthened(step, state.streak)
+        a, memory = method.momentum(signals._replace(step=step), state.memory)
+        return min(max(a, 0.0), 1.0), step, memory, convexity
+
+    def _estimate(self, method: Adaptive, state: State) -> tuple[float, float]:
+        if method.strong_convexity is not None and not method.local_step:
+            return state.step, 0.0
+        spectrum = tangent_spectrum(self.loss, self.penalty, state.x, state.z)
+        if spectrum is None:
+            move = state.x - state.previous
+            return state.step, curvature_along(self.loss, move, state.z, state.previous_z)
+        least, most = spectrum
+        return max(1 / most, state.first_step) if method.local_step else state.step, least

@@ -1,0 +1,207 @@
+"""What the iteration asks of a smooth function F(x) = f(z), where z = Ax is linear in x.
+
+The iteration carries z beside x, so that a step costs one product and one adjoint.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+
+from fista.core.arrays import Array, epsilon, inner, namespace, size
+from fista.core.checks import as_floats, as_like
+from fista.core.lanczos import largest_eigenvalue
+
+# A difference of two values is trusted when it is this many rounding errors large.
+_TRUSTED = 1e3
+
+
+class Loss(ABC):
+    """A smooth function: `loss(x)` and `loss.gradient(x)`. Losses add."""
+
+    quadratic = False
+    has_dual = False
+    has_intercept = False
+    #: The most columns for which `gram` is worth its cost.
+    gram_limit = 0
+
+    @abstractmethod
+    def zeros(self) -> Array | None:
+        """The origin of the unknown's space, if the loss knows that space."""
+
+    @abstractmethod
+    def forward(self, x: Array) -> Any:
+        """z = Ax."""
+
+    @abstractmethod
+    def adjoint(self, theta: Any) -> Array:
+        """Aᵀθ."""
+
+    @abstractmethod
+    def value(self, z: Any) -> float:
+        """f(z)."""
+
+    @abstractmethod
+    def slope(self, z: Any) -> Any:
+        """∇f(z)."""
+
+    def curve(self, z: Any, direction: Any) -> Any:
+        """∇²f(z)·direction, for a loss with a dual."""
+        raise NotImplementedError
+
+    def mismatch(self, z: Any, theta: Any) -> float:
+        """f(z) + f*(θ) − ⟨θ, z⟩, the loss's share of the gap, for a loss with a dual."""
+        raise NotImplementedError
+
+    def slope_norm(self, theta: Any) -> float:
+        """The length of θ, in the units of `magnitude`."""
+        return math.sqrt(inner(theta, theta))
+
+    def magnitude(self, x: Array, z: Any) -> float:
+        """The size of the terms that are summed into the residual; it sets the rounding error."""
+        return math.sqrt(2 * abs(self.value(z)))
+
+    def intercept(self, x: Array, z: Any) -> Any:
+        return 0.0
+
+    def curvature(self, z: Any, slope: Any, moved: Any) -> float:
+        """2(f(moved) − f(z) − ⟨slope, moved − z⟩), or infinity outside the domain."""
+        move = moved - z
+        if self.quadratic:
+            return inner(self.curve(z, move), move)
+        before, after = self.value(z), self.value(moved)
+        if not math.isfinite(after):
+            return math.inf
+        excess = after - before - inner(slope, move)
+        if abs(excess) > _TRUSTED * epsilon(move) * max(abs(before), abs(after)):
+            return 2 * excess
+        return inner(self.slope(moved) - slope, move)
+
+    def hessian_product(self, z: Any, direction: Array) -> Array:
+        return self.adjoint(self.curve(z, self.forward(direction)))
+
+    def gram(self, z: Any, columns: Array) -> Array:
+        """The Hessian of F on some entries of the flattened unknown, by one product each."""
+        origin: Array = self.zeros()
+        gram = np.empty((len(columns), len(columns)), np.promote_types(origin.dtype, np.float64))
+        for position, column in enumerate(columns):
+            unit = np.zeros_like(origin)
+            unit.flat[column] = 1
+            gram[:, position] = self.hessian_product(z, unit).reshape(-1)[columns]
+        return gram
+
+    def lipschitz(self) -> float:
+        """The Lipschitz constant L of a quadratic loss's gradient, to about six digits."""
+        origin = self.zeros()
+        if not self.quadratic or origin is None:
+            raise TypeError("Only a quadratic loss knows its L. Leave the step out: it is found.")
+        z = self.forward(origin)
+        return largest_eigenvalue(lambda v: self.hessian_product(z, v), origin)
+
+    def unknown(self, name: str, x: Any) -> Array:
+        """A user's point, checked and in the precision of the data."""
+        origin = self.zeros()
+        if origin is None:
+            return as_floats(name, x)
+        x = as_like(name, x, origin)
+        if tuple(x.shape) != tuple(origin.shape):
+            cure = "Reshape it." if size(x) == size(origin) else "Give one value per unknown."
+            raise ValueError(
+                f"{name} has shape {tuple(x.shape)} but the unknown has shape"
+                f" {tuple(origin.shape)}. {cure}"
+            )
+        return x
+
+    def __call__(self, x: Any) -> float:
+        return self.value(self.forward(self.unknown("x", x)))
+
+    def gradient(self, x: Any) -> Array:
+        return self.adjoint(self.slope(self.forward(self.unknown("x", x))))
+
+    def __add__(self, other: "Loss") -> "Loss":
+        return LossSum(self, other) if isinstance(other, Loss) else NotImplemented
+
+    def __radd__(self, other: object) -> "Loss":
+        # The built-in sum starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+
+class HasDesign(Protocol):
+    """A loss on an explicit matrix, whose Hessian can be restricted to a few columns."""
+
+    def design(self, z: Array) -> Any:
+        """The weighted, centred matrix B with ∇²F = BᵀB, or None."""
+
+
+class Pair:
+    """The z or θ of a sum of two losses."""
+
+    def __init__(self, left: Any, right: Any) -> None:
+        self.left, self.right = left, right
+
+    def __add__(self, other: "Pair") -> "Pair":
+        return Pair(self.left + other.left, self.right + other.right)
+
+    def __sub__(self, other: "Pair") -> "Pair":
+        return Pair(self.left - other.left, self.right - other.right)
+
+    def __mul__(self, factor: float) -> "Pair":
+        return Pair(self.left * factor, self.right * factor)
+
+
+class LossSum(Loss):
+    def __init__(self, left: Loss, right: Loss) -> None:
+        if left.has_intercept and right.has_intercept:
+            raise ValueError("Both losses have an intercept. Stack their data into one loss.")
+        origins = [o for o in (left.zeros(), right.zeros()) if o is not None]
+        if len({(namespace(o), tuple(o.shape), o.dtype) for o in origins}) > 1:
+            kinds = " and ".join(f"{tuple(o.shape)} in {o.dtype}" for o in origins)
+            raise ValueError(f"The losses have different unknowns, {kinds}. Make them agree.")
+        self.left, self.right = left, right
+        self.quadratic = left.quadratic and right.quadratic
+        self.has_dual = left.has_dual and right.has_dual
+        self.has_intercept = left.has_intercept or right.has_intercept
+        self.gram_limit = min(left.gram_limit, right.gram_limit)
+
+    def zeros(self) -> Array | None:
+        origin = self.left.zeros()
+        return self.right.zeros() if origin is None else origin
+
+    def forward(self, x: Array) -> Pair:
+        return Pair(self.left.forward(x), self.right.forward(x))
+
+    def adjoint(self, theta: Pair) -> Array:
+        return self.left.adjoint(theta.left) + self.right.adjoint(theta.right)
+
+    def value(self, z: Pair) -> float:
+        return self.left.value(z.left) + self.right.value(z.right)
+
+    def slope(self, z: Pair) -> Pair:
+        return Pair(self.left.slope(z.left), self.right.slope(z.right))
+
+    def curve(self, z: Pair, direction: Pair) -> Pair:
+        return Pair(
+            self.left.curve(z.left, direction.left), self.right.curve(z.right, direction.right)
+        )
+
+    def mismatch(self, z: Pair, theta: Pair) -> float:
+        return self.left.mismatch(z.left, theta.left) + self.right.mismatch(z.right, theta.right)
+
+    def slope_norm(self, theta: Pair) -> float:
+        return math.hypot(self.left.slope_norm(theta.left), self.right.slope_norm(theta.right))
+
+    def magnitude(self, x: Array, z: Pair) -> float:
+        return math.hypot(self.left.magnitude(x, z.left), self.right.magnitude(x, z.right))
+
+    def intercept(self, x: Array, z: Pair) -> Any:
+        if self.left.has_intercept:
+            return self.left.intercept(x, z.left)
+        return self.right.intercept(x, z.right)
+
+    def curvature(self, z: Pair, slope: Pair, moved: Pair) -> float:
+        left = self.left.curvature(z.left, slope.left, moved.left)
+        return left + self.right.curvature(z.right, slope.right, moved.right)
+
+    def gram(self, z: Pair, columns: Array) -> Array:
+        return self.left.gram(z.left, columns) + self.right.gram(z.right, columns)

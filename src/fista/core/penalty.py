@@ -1,0 +1,61 @@
+"""What a penalty R must do, and the optional things that make a solve faster or certified."""
+
+from functools import cache
+from typing import Any, Protocol, TypeGuard, TypeVar
+
+from fista.core.arrays import Array, Shape
+from fista.core.face import Face
+from fista.core.partition import Partition
+
+T = TypeVar("T")
+
+
+class Penalty(Protocol):
+    def __call__(self, x: Array) -> float:
+        """R(x)."""
+
+    def prox(self, x: Array, step: float) -> Array:
+        """The argmin over u of ½‖u − x‖² + step·R(u)."""
+
+
+class Norm(Penalty, Protocol):
+    """A norm or seminorm. With it a solve has a duality gap."""
+
+    def dual_norm(self, v: Array) -> float:
+        """The largest ⟨v, x⟩ over R(x) ≤ 1."""
+
+
+class HasFreeEntries(Penalty, Protocol):
+    def free_entries(self, shape: Shape) -> Array:
+        """The flat indices of the entries that cost nothing. A dual point is zero on them."""
+
+
+class Faceted(Penalty, Protocol):
+    def face(self, x: Array) -> Face:
+        """The tangent space at a real NumPy x, along which R is smooth."""
+
+
+class Separable(Norm, Faceted, Protocol):
+    """A sum over blocks of a vector's entries, each least at zero. It gets the compiled route."""
+
+    def partition(self, size: int) -> Partition:
+        """The blocks."""
+
+    def margins(self, gradient: Array) -> Array:
+        """For each block, how far the gradient is from moving it off zero; negative if it does."""
+
+    def restrict(self, blocks: Array) -> "Separable":
+        """The penalty on the members of these blocks, in that order."""
+
+    def compiled(self, size: int) -> Any:
+        """A jitable NamedTuple whose `prox_into(v, steps, out)` takes a step for each entry."""
+
+
+def can(candidate: object, capability: type[T] | Any) -> TypeGuard[Any]:
+    """Like `isinstance` with a protocol, which is too slow for solves that take a millisecond."""
+    return all(hasattr(candidate, name) for name in _members(capability))
+
+
+@cache
+def _members(capability: type) -> tuple[str, ...]:
+    return tuple(n for base in capability.__mro__ for n in vars(base) if not n.startswith("_"))

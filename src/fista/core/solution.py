@@ -1,0 +1,34 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from fista.core.arrays import Array
+
+Status = Literal["converged", "rounding_floor", "max_iter", "stopped", "diverged"]
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended short of its tolerance."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    """Where a solve ended, and how near the minimum that is."""
+
+    #: Shaped like the unknown, in the input's precision and array library.
+    x: Array = field(repr=False)
+    objective: float
+    #: A true upper bound on objective − minimum, or None where there is no dual.
+    gap: float | None
+    status: Status
+    n_iter: int
+    #: The route taken.
+    method: str
+    intercept: Any = 0.0
+    #: `objective`, `gap`, `change` and `seconds` after each iteration, if they were asked for.
+    history: dict[str, Array] | None = field(default=None, repr=False)
+
+    @property
+    def converged(self) -> bool:
+        return self.status in ("converged", "rounding_floor")

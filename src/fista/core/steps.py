@@ -1,0 +1,31 @@
+"""How the step γ follows the local curvature. The compiled loop shares these rules.
+
+With γ·curvature ≤ 1 along each move, Φ(xₖ) + ‖xₖ − xₖ₋₁‖²/2γ does not rise for any momentum up
+to 1, so a step may be far longer than 1/L where the iterates allow it.
+"""
+
+from fista.core.jit import jitable
+
+# A move below this many rounding errors of x says nothing about the curvature.
+NOISE = 16.0
+# Lets a step of exactly 1/L pass, though L is known to a few digits only.
+_LENIENCE = 1.001
+_GROWTH = 0.02
+_BACKOFF = 0.8
+
+
+@jitable
+def is_too_long(step: float, curvature: float) -> bool:
+    return not step * curvature <= _LENIENCE
+
+
+@jitable
+def shortened(step: float, curvature: float) -> float:
+    """The step to try next. A wild or undefined curvature cuts it by 100 at most."""
+    return _BACKOFF / curvature if step * curvature < 100 * _BACKOFF else step / 100
+
+
+@jitable
+def lengthened(step: float, streak: int) -> float:
+    """It grows faster the longer the streak of steps that needed no cut, up to doubling."""
+    return step * min(1 + _GROWTH * streak, 2.0)

@@ -1,0 +1,1 @@
+"""The smooth part F, one file each."""

@@ -1,0 +1,133 @@
+"""What the losses Σ wᵢ·f(zᵢ, yᵢ) with z = Ax + offset + b have in common.
+
+The intercept b is no unknown of the iteration. Each loss minimises over it inside f, so its
+slopes sum to zero, as a dual point's must.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, inner, is_complex, is_numpy, namespace, real_dtype, total
+from fista.core.checks import as_like
+from fista.core.loss import Loss
+from fista.operators.binding import bind
+from fista.operators.dense import PortableMatrix
+from fista.operators.matrix import Design, Matrix
+
+# Columns whose centred square is a smaller share than this are shifted in a copy of A, since
+# centring them on the fly would cancel their digits.
+_CANCELLATION = 1e-3
+_EXPLICIT_GRAM_LIMIT = 2048
+_PROBED_GRAM_LIMIT = 64
+
+
+class DataLoss(Loss):
+    has_dual = True
+
+    def __init__(
+        self,
+        A: Any,
+        y: Any,
+        *,
+        sample_weight: Any = None,
+        offset: Any = None,
+        intercept: bool = False,
+    ) -> None:
+        if not isinstance(intercept, bool | np.bool_):
+            raise TypeError(f"intercept must be True or False. Pass {intercept!r} as the offset.")
+        self.operator, self.y = bind(A, y)
+        self.has_intercept = bool(intercept)
+        self.offset = None if offset is None else self._per_sample("offset", offset, self.y.dtype)
+        self.weights = None if sample_weight is None else self._checked_weights(sample_weight)
+        # Each column of a matrix y has its own intercept; an operator's output shares one.
+        self._axis = 0 if isinstance(self.operator, Matrix | PortableMatrix) else None
+        self._design: Design | None = None
+        self._shift: Array | None = None
+        if isinstance(self.operator, Matrix):
+            self._prepare_columns(self.operator)
+        has_columns = self._design is not None and self.y.ndim == 1
+        self.gram_limit = _EXPLICIT_GRAM_LIMIT if has_columns else _PROBED_GRAM_LIMIT
+
+    def _per_sample(self, name: str, values: Any, dtype: Any) -> Array:
+        """One value, one for each row of y, or one for each entry, in the shape of y."""
+        xp, shape = namespace(self.y), tuple(self.y.shape)
+        values = as_like(name, values, self.y, dtype)
+        if tuple(values.shape) not in ((), shape[:1], shape):
+            raise ValueError(
+                f"{name} has shape {tuple(values.shape)} but y has shape {shape}."
+                " Give one value per sample."
+            )
+        padding = (1,) * (len(shape) - values.ndim)
+        return xp.broadcast_to(xp.reshape(values, (*values.shape, *padding)), shape)
+
+    def _checked_weights(self, sample_weight: Any) -> Array:
+        xp = namespace(self.y)
+        weights = self._per_sample("sample_weight", sample_weight, real_dtype(self.y))
+        if xp.any(weights < 0):
+            raise ValueError("sample_weight has a negative entry. Use 0 to leave a sample out.")
+        if not xp.all(xp.any(weights > 0, axis=0) if self.has_intercept else total(weights) > 0):
+            raise ValueError("sample_weight is zero for every sample. Keep at least one.")
+        return weights
+
+    def _prepare_columns(self, matrix: Matrix) -> None:
+        weights = self.weights
+        if weights is not None and weights.ndim == 2:
+            weights = weights.mean(axis=1)
+        design = Design(matrix, weights, self.has_intercept)
+        if self.has_intercept:
+            cancelling = np.flatnonzero(design.diagonal < _CANCELLATION * design.raw_diagonal)
+            if cancelling.size:
+                # Subtracting a sample, not the mean, makes a constant column exactly zero.
+                row = 0 if weights is None else int(weights.argmax())
+                self.operator, self._shift = matrix, _ = matrix.shifted(cancelling, row)
+                design = Design(matrix, weights, centred=True)
+        self._design = design
+
+    def zeros(self) -> Array:
+        return self.operator.zeros()
+
+    def forward(self, x: Array) -> Array:
+        return self.operator.forward(x)
+
+    def adjoint(self, theta: Array) -> Array:
+        return self.operator.adjoint(theta)
+
+    def design(self, z: Array) -> Design | None:
+        return self._design if self.y.ndim == 1 else None
+
+    def gram(self, z: Array, columns: Array) -> Array:
+        design = self.design(z)
+        return super().gram(z, columns) if design is None else design.gram(columns)
+
+    def intercept(self, x: Array, z: Array) -> Any:
+        best = self._best_intercept(z)
+        if self._shift is not None:
+            best = best - self._shift @ x
+        if best.ndim == 0:
+            return complex(best) if is_complex(best) else float(best)
+        return best
+
+    def _best_intercept(self, z: Array) -> Array:
+        raise NotImplementedError
+
+    def _weigh(self, values: Array) -> Array:
+        return values if self.weights is None else values * self.weights
+
+    def _mean(self, values: Array) -> Array:
+        """The weighted mean over the samples that share an intercept."""
+        xp, axis = namespace(values), self._axis
+        if is_numpy(values) and values.ndim > 1:
+            # Along the first axis NumPy adds one by one, which single precision cannot bear.
+            wide = values.astype(np.promote_types(values.dtype, np.float64), copy=False)
+            return np.average(wide, axis, self.weights).astype(values.dtype)
+        if self.weights is None:
+            return xp.mean(values, axis=axis)
+        return xp.sum(values * self.weights, axis=axis) / xp.sum(self.weights, axis=axis)
+
+    def _squared_terms(self, x: Array, z: Array) -> float:
+        """The squared size of the terms of Ax, which may cancel each other."""
+        squared = inner(self._weigh(z), z)
+        if self._design is None:
+            return squared
+        return squared + inner((x.T * self._design.raw_diagonal).T, x)

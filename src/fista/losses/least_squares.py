@@ -1,0 +1,68 @@
+"""Least squares."""
+
+import math
+from functools import cached_property
+
+from fista.core.arrays import Array, inner, namespace
+from fista.losses.data_loss import DataLoss
+
+
+class LeastSquares(DataLoss):
+    """½ Σ wᵢ|zᵢ − yᵢ|² with z = Ax + offset + b.
+
+    A is a dense or sparse matrix, or an operator. With `intercept=True` the unpenalised b takes
+    its best value for each x, and comes back as `solution.intercept`.
+
+    >>> LeastSquares([[1, 0], [0, 2]], [1, 1])([1, 1])
+    0.5
+    """
+
+    quadratic = True
+
+    @cached_property
+    def _target(self) -> Array:
+        return self.y if self.offset is None else self.y - self.offset
+
+    @cached_property
+    def _centred_target(self) -> Array:
+        # Twice, since the first mean of large values is itself rounded.
+        return self._centre(self._centre(self._target))
+
+    @cached_property
+    def _target_norm(self) -> float:
+        return math.sqrt(inner(self._weigh(self._centred_target), self._centred_target))
+
+    @cached_property
+    def _inverse_weights(self) -> Array:
+        weights: Array = self.weights
+        xp = namespace(weights)
+        return 1 / xp.where(weights > 0, weights, xp.full_like(weights, math.inf))
+
+    def _centre(self, values: Array) -> Array:
+        return values - self._mean(values) if self.has_intercept else values
+
+    def _residual(self, z: Array) -> Array:
+        return self._centre(z - self._centred_target)
+
+    def _best_intercept(self, z: Array) -> Array:
+        return self._mean(self._target) - self._mean(z)
+
+    def value(self, z: Array) -> float:
+        residual = self._residual(z)
+        return inner(self._weigh(residual), residual) / 2
+
+    def slope(self, z: Array) -> Array:
+        return self._weigh(self._residual(z))
+
+    def curve(self, z: Array, direction: Array) -> Array:
+        return self._weigh(self._centre(direction))
+
+    def mismatch(self, z: Array, theta: Array) -> float:
+        return self.slope_norm(theta - self.slope(z)) ** 2 / 2
+
+    def slope_norm(self, theta: Array) -> float:
+        scaled = theta if self.weights is None else theta * self._inverse_weights
+        return math.sqrt(inner(scaled, theta))
+
+    def magnitude(self, x: Array, z: Array) -> float:
+        return math.sqrt(self._squared_terms(x, z)) + self._target_norm

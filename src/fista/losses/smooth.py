@@ -1,0 +1,42 @@
+"""A smooth function of the user's own."""
+
+from collections.abc import Callable
+
+from fista.core.arrays import Array, scalar, size
+from fista.core.checks import checked_result, require_callable
+from fista.core.loss import Loss
+
+
+class Smooth(Loss):
+    """Any convex function with a gradient. Its value may be infinite outside its domain.
+
+    A solve needs `x0`, and has no gap.
+
+    >>> Smooth(lambda x: (x**4).sum(), lambda x: 4 * x**3).gradient([1, 2])
+    array([ 4., 32.])
+    """
+
+    def __init__(self, value: Callable[[Array], float], gradient: Callable[[Array], Array]) -> None:
+        require_callable("value", value)
+        require_callable("gradient", gradient)
+        self._value, self._gradient = value, gradient
+
+    def zeros(self) -> None:
+        return None
+
+    def forward(self, x: Array) -> Array:
+        return x
+
+    def adjoint(self, theta: Array) -> Array:
+        return theta
+
+    def value(self, z: Array) -> float:
+        result: Array = self._value(z)
+        if getattr(result, "shape", ()) == ():
+            return scalar(result)
+        if size(result) != 1:
+            raise ValueError(f"value returned shape {result.shape}. Sum it to one number.")
+        return scalar(result[(0,) * result.ndim])
+
+    def slope(self, z: Array) -> Array:
+        return checked_result("gradient", self._gradient(z), z)

@@ -1,0 +1,1 @@
+"""Linear maps: explicit matrices and matrix-free operators."""

@@ -1,0 +1,90 @@
+"""A linear map that is given by two functions."""
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+
+from fista.core.arrays import (
+    Array,
+    DType,
+    all_finite,
+    device,
+    epsilon,
+    inner,
+    namespace,
+    norm,
+    random_like,
+    size,
+)
+from fista.core.checks import checked_result, require_callable, require_count
+from fista.operators.linear_map import LinearMap
+
+
+class Operator:
+    """A linear map without a matrix. The unknown keeps `input_shape`, and is never flattened.
+
+    `dtype` is the unknown's; by default it is the data's. The adjoint is tested before any solve.
+
+    >>> import numpy as np
+    >>> running_sum = Operator(np.cumsum, lambda v: np.cumsum(v[::-1])[::-1], 3)
+    >>> running_sum.forward(np.ones(3))
+    array([1., 2., 3.])
+    """
+
+    def __init__(
+        self,
+        forward: Callable[[Array], Array],
+        adjoint: Callable[[Array], Array],
+        input_shape: int | Sequence[int],
+        *,
+        dtype: DType = None,
+    ) -> None:
+        require_callable("forward", forward)
+        require_callable("adjoint", adjoint)
+        if isinstance(input_shape, numbers.Number):
+            input_shape = (require_count("input_shape", input_shape),)
+        self.forward, self.adjoint, self.dtype = forward, adjoint, dtype
+        self.input_shape = tuple(require_count("input_shape", n) for n in input_shape)  # type: ignore[union-attr]
+
+
+class BoundOperator(LinearMap):
+    """An `Operator` whose results are held to the shape and dtype of the data y."""
+
+    def __init__(self, operator: Operator, y: Array) -> None:
+        self._operator, self._y = operator, y
+        dtype = y.dtype if operator.dtype is None else operator.dtype
+        self._origin = namespace(y).zeros(operator.input_shape, dtype=dtype, device=device(y))
+        self._test_adjoint()
+
+    def zeros(self) -> Array:
+        return namespace(self._origin).zeros_like(self._origin)
+
+    def forward(self, x: Array) -> Array:
+        return checked_result(
+            "A's forward, which must match y,", self._operator.forward(x), self._y
+        )
+
+    def adjoint(self, theta: Array) -> Array:
+        return checked_result("A's adjoint", self._operator.adjoint(theta), self._origin)
+
+    def _test_adjoint(self) -> None:
+        x, noise = random_like(self._origin), random_like(self._y, seed=1)
+        length = norm(x)
+        z = self.forward(x)
+        if norm(x) != length:
+            raise ValueError("A's forward changes its argument. Make it return a new array.")
+        # Leaning θ towards Ax keeps the product large, so that a wrong scale shows in any size.
+        theta = noise * (norm(z) / norm(noise) or 1.0) + z
+        left = inner(z, theta)
+        image = self.adjoint(theta)
+        if not (all_finite(z) and all_finite(image)):
+            raise ValueError("A gives NaN or infinity for finite input. Check its functions.")
+        right = inner(image, x)
+        # An operator may well work in single precision inside.
+        precision = max(100 * epsilon(x), 1e-4 / math.sqrt(size(x)))
+        if abs(left - right) > precision * max(abs(left), abs(right)):
+            raise ValueError(
+                f"A's adjoint is wrong: for random x and v, ⟨Ax, v⟩ = {left:.9g} but"
+                f" ⟨x, adjoint(v)⟩ = {right:.9g}. It must be the (conjugate) transpose of"
+                " forward, not its inverse; check its scale and its borders."
+            )

@@ -1,0 +1,65 @@
+"""SciPy's sparse matrices, held by columns."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from fista.core.arrays import Array, Shape, is_complex
+from fista.operators.matrix import Design, Matrix
+
+
+class SparseMatrix(Matrix):
+    def __init__(self, entries: Any, extra_shape: Shape = ()) -> None:
+        from scipy.sparse import csc_array
+
+        is_shared = entries.format == "csc"
+        entries = csc_array(entries)
+        if not entries.has_canonical_format:
+            entries = entries.copy() if is_shared else entries
+            entries.sum_duplicates()
+        self._transposed = entries.T
+        super().__init__(entries, extra_shape)
+
+    def forward(self, x: Array) -> Array:
+        return self.entries @ x
+
+    def adjoint(self, theta: Array) -> Array:
+        if is_complex(theta):
+            return (self._transposed @ theta.conj()).conj()
+        return self._transposed @ theta
+
+    def stored_values(self) -> Array:
+        return self.entries.data
+
+    def sum_squares(self, weights: Array | None) -> Array:
+        rows = self._transposed
+        values = np.abs(rows.data) ** 2 if is_complex(rows.data) else rows.data**2
+        squares = type(rows)((values, rows.indices, rows.indptr), shape=rows.shape)
+        return squares @ (np.ones(rows.shape[1], values.dtype) if weights is None else weights)
+
+    def shifted(self, columns: Array, row: int) -> tuple[Self, Array]:
+        """Only full columns are shifted. The others cannot have a mean that dwarfs their spread."""
+        entries = self.entries.copy()
+        rows, starts = entries.shape[0], entries.indptr
+        shift = np.zeros(entries.shape[1], entries.dtype)
+        for column in columns[np.diff(starts)[columns] == rows]:
+            values = entries.data[starts[column] : starts[column + 1]]
+            shift[column] = values[row]
+            values -= shift[column]
+        return type(self)(entries, self.extra_shape), shift
+
+    def weighted_columns(self, design: Design, columns: Array) -> Any:
+        """These columns of √W·A, in double precision and not centred."""
+        block = self.entries[:, columns]
+        block.data = block.data.astype(np.promote_types(block.dtype, np.float64), copy=False)
+        if design.roots is not None:
+            block.data = block.data * design.roots[block.indices]
+        return block
+
+    def gram(self, design: Design, columns: Array) -> Array:
+        block = self.weighted_columns(design, columns)
+        gram = (block.conj(copy=False).T @ block).toarray(order="C")
+        if design.means is not None:
+            means = design.means[columns].astype(gram.dtype)
+            gram -= design.total_weight * np.outer(means.conj(), means)
+        return gram

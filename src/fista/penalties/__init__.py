@@ -1,0 +1,1 @@
+"""The non-smooth part R, one file each."""

@@ -1,0 +1,95 @@
+"""What the built-in penalties share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, cast_like, largest, namespace, total
+from fista.core.checks import as_array, common_dtype
+
+
+class BuiltInPenalty(ABC):
+    """Takes lists and whole numbers from users. It holds no state, so threads may share it."""
+
+    def __call__(self, x: Any) -> float:
+        return self._value(as_point(x))
+
+    def prox(self, x: Any, step: float) -> Array:
+        """The argmin over u of ½‖u − x‖² + step·penalty(u)."""
+        if not step >= 0:
+            raise ValueError(f"step is {step}. A proximal map needs a step that is zero or more.")
+        return self._prox(as_point(x), float(step))
+
+    @abstractmethod
+    def _value(self, x: Array) -> float: ...
+
+    @abstractmethod
+    def _prox(self, x: Array, step: float) -> Array: ...
+
+
+def as_point(x: Any) -> Array:
+    if type(x) is np.ndarray and x.dtype.char in "fdFD":
+        return x
+    x = as_array("x", x)
+    return namespace(x).astype(x, common_dtype(x), copy=False)
+
+
+class Weights:
+    """One weight for all, or one each. Zero frees an entry, and infinity pins it to zero."""
+
+    def __init__(self, given: Any) -> None:
+        values = np.array(as_array("weight", given))
+        if values.dtype.kind == "c":
+            raise TypeError("weight is complex. Pass its magnitude.")
+        self.values = values.astype(np.float64, copy=False)
+        self.values.flags.writeable = False
+        least, most = float(self.values.min()), float(self.values.max())
+        if not least >= 0:
+            raise ValueError(f"weight contains {least}. Weights must be zero or more.")
+        self.shape = self.values.shape
+        #: The single weight, if there is one and it needs no special care.
+        self.plain = least if self.shape == () and 0 < least < math.inf else None
+        self.has_zero, self.has_infinity = least == 0, most == math.inf
+
+    def times(self, step: float, like: Array) -> Any:
+        if self.plain is not None:
+            return self.plain * step
+        values = self.values * step if step else np.where(np.isinf(self.values), np.inf, 0)
+        with np.errstate(over="ignore"):
+            return cast_like(values, like)
+
+    def weighted_sum(self, magnitudes: Array) -> float:
+        xp = namespace(magnitudes)
+        if self.plain is not None:
+            return self.plain * total(magnitudes)
+        weights = cast_like(self.values, magnitudes)
+        if self.has_infinity:
+            weights = xp.where(magnitudes == 0, xp.zeros_like(magnitudes), weights)
+        return total(weights * magnitudes)
+
+    def largest_ratio(self, magnitudes: Array) -> float:
+        """The largest magnitude/weight, where 0/0 counts as 0."""
+        xp = namespace(magnitudes)
+        if self.plain is not None:
+            return largest(magnitudes) / self.plain
+        weights = cast_like(self.values, magnitudes)
+        with np.errstate(divide="ignore", over="ignore"):
+            return largest(magnitudes / xp.where(magnitudes == 0, xp.ones_like(weights), weights))
+
+    def each(self, shape: tuple[int, ...]) -> Array:
+        """A new flat NumPy array with every weight."""
+        return np.full(shape, self.values).reshape(-1)
+
+    def __repr__(self) -> str:
+        return repr(float(self.values) if self.shape == () else self.values)
+
+
+def shrinkage(magnitudes: Array, thresholds: Any) -> Array:
+    """The factors max(1 − threshold/magnitude, 0) that soft-threshold these magnitudes."""
+    xp = namespace(magnitudes)
+    excess = magnitudes - thresholds
+    survives = excess > 0
+    zeros = xp.zeros_like(magnitudes)
+    return xp.where(survives, excess, zeros) / xp.where(survives, magnitudes, zeros + 1)

@@ -1,0 +1,1 @@
+"""Ways to the minimum. Each is a generator of checkpoints for the driver."""

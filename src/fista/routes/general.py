@@ -1,0 +1,73 @@
+"""The general loop, which serves every problem, method and array library."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from fista.core.arrays import Array, epsilon, norm
+from fista.core.checkpoint import Checkpoint, DivergenceError, Pace
+from fista.core.gap import Bound, Certifier
+from fista.core.iteration import Iteration, State
+
+# With a stable step, no residual is much longer than the first.
+_BLOW_UP = 1e6
+_LONGEST_UNCHECKED = 10
+
+
+def states(iteration: Iteration, state: State) -> Iterator[State]:
+    """The states after this one, without end. A step that diverges raises an error."""
+    loss, penalty, start = iteration.loss, iteration.penalty, state
+    limit = None
+    while True:
+        # Overflow is an expected way for a trial step to fail, and is dealt with.
+        with np.errstate(all="ignore"):
+            state = iteration.advance(state)
+            residual = state.move / state.step
+            if limit is None:
+                limit = _BLOW_UP * (residual + epsilon(start.x) * norm(start.x) / state.step)
+                start = state
+            diverged = not math.isfinite(residual) or (
+                residual > limit
+                and not iteration.guarded
+                and not loss.value(state.z) + penalty(state.x)
+                <= loss.value(start.z) + penalty(start.x)
+            )
+        if diverged:
+            raise DivergenceError(too_long(state.step))
+        yield state
+
+
+def too_long(step: float) -> str:
+    return (
+        f"The iterates diverge: step={step:.6g} is too long. Leave the step out, so that it is"
+        " found for you, or keep it at most 1/L."
+    )
+
+
+def checkpoints(iteration: Iteration, certifier: Certifier, x: Array) -> Iterator[Checkpoint]:
+    def assess(state: State, *, thorough: bool = False) -> Bound:
+        slope, gradient = state.slope, state.gradient
+        with np.errstate(all="ignore"):
+            if state.k == 0:
+                slope = iteration.loss.slope(state.z)
+                gradient = iteration.loss.adjoint(slope)
+            return certifier.bound(state.x, state.z, slope, gradient, thorough=thorough)
+
+    def checkpoint(state: State, pace: Pace | None = None) -> Checkpoint:
+        return Checkpoint(
+            state.k, state.x, state.change, partial(assess, state), lambda: state.z, pace
+        )
+
+    state = iteration.start(x)
+    yield checkpoint(state)
+    due = 1
+    for state in states(iteration, state):  # noqa: B020
+        if state.k < due:
+            yield checkpoint(state)
+            continue
+        due = state.k + min(1 + state.k // 20, _LONGEST_UNCHECKED)
+        root = math.sqrt(state.step)
+        residual, steepness = state.move / state.step, norm(state.gradient)
+        yield checkpoint(state, Pace(state.move / root, norm(state.x) / root, residual, steepness))

@@ -1,0 +1,172 @@
+"""`solve` and `iterate`: check the input once, choose a route, and report."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, all_finite
+from fista.core.checkpoint import Checkpoint
+from fista.core.checks import (
+    require_callable,
+    require_count,
+    require_nonnegative,
+    require_positive,
+)
+from fista.core.driver import Observer, Outcome, Route, drive
+from fista.core.gap import Certifier
+from fista.core.iteration import Iteration, State
+from fista.core.loss import Loss
+from fista.core.methods import Auto, Method, as_method, name_of
+from fista.core.observers import History, progress_bar
+from fista.core.penalty import Penalty
+from fista.core.solution import ConvergenceWarning, Solution
+from fista.core.stopping import GapRule, ResidualRule, default_tolerance
+from fista.penalties.foreign import as_penalty
+from fista.routes import general, working_set
+
+DEFAULT_MAX_ITER = 100_000
+
+
+def solve(
+    loss: Loss,
+    penalty: Penalty | None = None,
+    x0: Any = None,
+    *,
+    method: str | Method = "auto",
+    step: float | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    callback: Callable[[Checkpoint], Any] | None = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Solution:
+    """Minimise loss(x) + penalty(x).
+
+    >>> from fista import L1, LeastSquares
+    >>> solve(LeastSquares([[1, 0], [0, 1]], [3, 0.5]), L1(1)).x
+    array([2., 0.])
+
+    Args:
+        loss: The smooth part.
+        penalty: The convex part: any object with `penalty(x)` and `penalty.prox(x, step)`.
+        x0: The start, zero by default. `Smooth` needs it, to know the unknown's shape.
+        method: "auto" takes the fastest safe route. A name such as "bt", or an instance such as
+            `Mod(p=1/50)`, runs that scheme.
+        step: The first γ. By default it is found, and guarded.
+        tol: Stop at gap ≤ tol·objective or, without a dual, on a relative residual. The default
+            is 1e-6, or 1e-4 in single precision. With 0, exactly `max_iter` steps run.
+        max_iter: The most steps to take, 100,000 by default.
+        callback: Gets a state with `k`, `x` and `change` after each step. True stops the solve.
+        history: Whether to record the objective, gap, change and time of each step.
+        progress: Whether to show a progress bar on standard error.
+    """
+    iteration, x = _prepare(loss, penalty, x0, method, step)
+    tol = default_tolerance(x) if tol is None else require_nonnegative("tol", tol)
+    max_iter = DEFAULT_MAX_ITER if max_iter is None else require_count("max_iter", max_iter)
+    record = History() if history else None
+    observers: list[Observer] = [record] if record else []
+    if callback is not None:
+        require_callable("callback", callback)
+        observers.append(callback)
+
+    certifier = Certifier(loss, iteration.penalty, x)
+    name, route = _choose_route(iteration, certifier, x, tol, max_iter, every_step=bool(observers))
+    rule = GapRule(tol, x) if certifier.has_dual else ResidualRule(tol, x)
+    with ExitStack() as stack:
+        if progress:
+            observers.append(stack.enter_context(progress_bar(tol, max_iter)))
+        outcome = drive(route, rule, max_iter, observers)
+    _warn_if_short(outcome, iteration, tol)
+    point, bound, status = outcome
+    return Solution(
+        x=point.x,
+        objective=bound.objective,
+        gap=bound.gap,
+        status=status,
+        n_iter=point.k,
+        method=name,
+        intercept=loss.intercept(point.x, point.image()) if loss.has_intercept else 0.0,
+        history=record.arrays() if record else None,
+    )
+
+
+def iterate(
+    loss: Loss,
+    penalty: Penalty | None = None,
+    x0: Any = None,
+    *,
+    method: str | Method = "auto",
+    step: float | None = None,
+) -> Iterator[State]:
+    """The iterates x₁, x₂, … without end, as states with `k`, `x`, `change`, `step` and `momentum`.
+
+    The arguments are those of `solve`. "auto" is greedy momentum with a local step, on all the
+    unknowns at once. A step that diverges raises `ValueError`.
+    """
+    iteration, x = _prepare(loss, penalty, x0, method, step)
+    return general.states(iteration, iteration.start(x))
+
+
+def _prepare(
+    loss: Loss, penalty: Any, x0: Any, method: str | Method, step: float | None
+) -> tuple[Iteration, Array]:
+    if not isinstance(loss, Loss):
+        raise TypeError(
+            f"loss must be a loss such as fista.LeastSquares(A, y), not {type(loss).__name__}."
+            " Wrap a function of your own in fista.Smooth(value, gradient)."
+        )
+    step = None if step is None else require_positive("step", step)
+    iteration = Iteration(loss, as_penalty(penalty), as_method(method), step)
+    # The product is a copy, so that no result shares memory with the caller's x0.
+    x = loss.zeros() if x0 is None else loss.unknown("x0", x0) * 1
+    if x is None:
+        raise ValueError("x0 is needed, as this loss does not know the unknown's shape. Pass x0.")
+    iteration.penalty(x)  # Fails here if the penalty was made for another shape.
+    if not loss.quadratic:
+        with np.errstate(all="ignore"):
+            if not (math.isfinite(loss(x)) and all_finite(loss.gradient(x))):
+                raise ValueError(
+                    "The loss or its gradient is not finite at x0. Start where both are."
+                )
+    return iteration, x
+
+
+def _choose_route(
+    iteration: Iteration,
+    certifier: Certifier,
+    x: Array,
+    tol: float,
+    max_iter: int,
+    *,
+    every_step: bool,
+) -> tuple[str, Route]:
+    is_auto = isinstance(iteration.method, Auto)
+    if is_auto and iteration.given_step is None and working_set.suits(certifier, x):
+        return "working-set", partial(
+            working_set.checkpoints, certifier, x, tol, max_iter, every_step
+        )
+    name = "greedy-local" if is_auto else name_of(iteration.method)
+    return name, partial(general.checkpoints, iteration, certifier, x)
+
+
+def _warn_if_short(outcome: Outcome, iteration: Iteration, tol: float) -> None:
+    point, bound, status = outcome
+    if status == "diverged":
+        step = iteration.start(point.x).step
+        message = f"{general.too_long(step)} The best iterate is returned."
+    elif status == "max_iter" and tol > 0:
+        reached = f"a last change of {point.change:.2e} and no gap to certify it"
+        if bound.gap is not None:
+            reached = f"a gap of {bound.gap:.2e} on an objective of {bound.objective:.6g}"
+        cure = "Raise max_iter or tol"
+        if not iteration.guarded:
+            cure += ", or leave the step out in case it is too long"
+        message = f"Stopped at max_iter={point.k} with {reached}, short of tol={tol:g}. {cure}."
+    else:
+        return
+    warnings.warn(message, ConvergenceWarning, stacklevel=3)
