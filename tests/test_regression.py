@@ -89,6 +89,15 @@ def test_columns_that_are_all_constant_give_the_mean(sample):
     assert fit.intercept == pytest.approx(sample[1].mean())
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_values_whose_squares_leave_the_range_of_floats_are_refused(sample, scale):
+    X, y = sample
+    with pytest.raises(ValueError, match=r"'0' .* Change their unit"):
+        fit_lasso(dataset(X * scale, y))
+    with pytest.raises(ValueError, match=r"'y' .* Change their unit"):
+        fit_lasso(dataset(X, y * scale))
+
+
 def test_a_large_mean_leaves_the_coefficients_alone(sample):
     X, y = sample
     shifted, plain = (fit_lasso(dataset(X + shift, y), tol=1e-10) for shift in (1e8, 0))

@@ -10,6 +10,7 @@ from scipy import sparse
 import fista
 
 DEFAULT_ALPHA_RATIO = 0.1
+_LARGEST = 1e100
 _BLOCK_ENTRIES = 2**18
 
 
@@ -53,6 +54,8 @@ def fit_lasso(
     Weighting the penalty gives the model of the standardised columns, as in glmnet, with no
     scaled copy of X. Without `alpha`, it is `alpha_ratio` times the least that gives w = 0.
     """
+    _require_moderate(data.X, data.features)
+    _require_moderate(data.y[:, None], [data.target])
     rows, columns = data.X.shape
     loss = fista.LeastSquares(data.X, data.y, intercept=intercept)
     scales = rows * (column_deviations(data.X) if standardize else np.ones(columns))
@@ -89,11 +92,28 @@ def column_deviations(X: Any) -> NDArray[np.float64]:
         owner = np.repeat(np.arange(columns), stored)
         squares = np.bincount(owner, (X.data - means[owner]) ** 2, minlength=columns)
         squares = squares + (rows - stored) * means**2
-        varies = (X.max(axis=0) - X.min(axis=0)).toarray().ravel() > 0
     else:
         height = max(1, _BLOCK_ENTRIES // columns)
         squares = np.zeros(columns)
         for top in range(0, rows, height):
             squares += np.square(X[top : top + height] - means).sum(axis=0)
-        varies = X.max(axis=0) > X.min(axis=0)
-    return np.where(varies, np.sqrt(squares / rows), 0.0)
+    low, high = _column_extremes(X)
+    return np.where(high > low, np.sqrt(squares / rows), 0.0)
+
+
+def _column_extremes(X: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    low, high = X.min(axis=0), X.max(axis=0)
+    return (low.toarray().ravel(), high.toarray().ravel()) if sparse.issparse(X) else (low, high)
+
+
+def _require_moderate(X: Any, names: list[str]) -> None:
+    """Squares that overflow spoil the fit, and squares that vanish make a column look constant."""
+    low, high = _column_extremes(X)
+    sizes = np.maximum(-low, high)
+    extreme = (sizes > _LARGEST) | ((sizes > 0) & (sizes < 1 / _LARGEST))
+    if extreme.any():
+        j = extreme.argmax()
+        raise ValueError(
+            f"The values of {names[j]!r} are of size {sizes[j]:.0e}, too extreme to compute with. "
+            f"Change their unit, to bring them between {1 / _LARGEST:g} and {_LARGEST:g}."
+        )

@@ -34,7 +34,7 @@ def demo(
         print(f"\n2. The schemes on a {size} lasso, until a step moves x by under {THRESHOLD:g}\n")
         runs = race(problem)
         print_table(
-            ("scheme", "iterations", "seconds", f"{BASELINE} / iterations"),
+            ("scheme", "iterations", "seconds", f"gain on {BASELINE}"),
             (
                 (
                     name if run.finished else f"{name} (unfinished)",

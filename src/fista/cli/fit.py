@@ -104,7 +104,7 @@ def print_fit(dataset: "Dataset", result: "Fit") -> None:
     terms = [("(intercept)", result.intercept), *result.coefficients.items()]
     print_table(("feature", "coefficient"), ((name, f"{value:.6g}") for name, value in terms))
     print(
-        f"\nObjective {result.objective:.8g}, at most {result.gap:.1e} above the minimum "
+        f"\nObjective {result.objective:.8g}, with a certified gap of {result.gap:.1e} "
         f"({'converged' if result.converged else 'not converged'})."
     )
 

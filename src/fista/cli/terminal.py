@@ -9,6 +9,7 @@ NOT_CONVERGED = 3
 
 
 def tell(message: str) -> None:
+    sys.stdout.flush()  # Keeps the order when both streams go to one file.
     print(_inert(message), file=sys.stderr)
 
 
