@@ -1,7 +1,8 @@
-"""The coordinate-descent and homotopy solvers, through their estimators."""
+"""The coordinate-descent and homotopy solvers."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 from scipy import sparse
@@ -26,9 +27,7 @@ def lasso_variants(problem: Problem) -> Iterator[Variant]:
 
 
 def celer_lasso(problem: Problem) -> Iterator[Variant]:
-    import celer
-
-    return _celer(problem, celer.Lasso)
+    return _celer(problem, "lasso")
 
 
 def skglm_lasso(problem: Problem) -> Iterator[Variant]:
@@ -62,23 +61,30 @@ def lars(problem: Problem) -> Iterator[Variant]:
     else:
         A = problem.column_major
     model = partial(linear_model.LassoLars, max_iter=EPOCHS, fit_path=False)
-    fit = partial(_fit, problem, A, model, precompute=_is_tall(problem))
+    # Without a Gram matrix it reorders the columns in place, so it must have its copy.
+    gram = _is_tall(problem)
+    fit = partial(_fit, problem, A, model, precompute=gram, copy_X=not gram)
     yield Variant("LARS", "", fixed(fit))
 
 
 def group_lasso_variants(problem: Problem, size: int) -> Iterator[Variant]:
-    import celer
     import skglm
 
-    yield from _celer(problem, partial(celer.GroupLasso, size))
+    yield from _celer(problem, "grouplasso", groups=size)
     yield from _skglm(problem, partial(skglm.GroupLasso, size))
 
 
-def _celer(problem: Problem, estimator: Callable[..., Any]) -> Iterator[Variant]:
-    model = partial(estimator, max_iter=OUTER_STEPS)
-    for p0 in FIRST_WORKING_SETS:
-        yield _tuned("celer", problem, model, p0=p0)
-    yield _tuned("celer", problem, model, p0=FIRST_WORKING_SETS[0], prune=False)
+def _celer(problem: Problem, kind: str, *, groups: int | None = None) -> Iterator[Variant]:
+    # Its estimators copy A, and this function does not.
+    from celer import celer_path
+
+    def solve(p0: int, prune: bool, tol: float) -> Vector:
+        options = {"p0": p0, "prune": prune, "tol": tol, "groups": groups, "max_iter": OUTER_STEPS}
+        A, alphas = problem.column_major, [_alpha(problem)]
+        return celer_path(A, problem.y, kind, alphas=alphas, **options)[1].ravel()
+
+    for prune, p0 in product((True, False), FIRST_WORKING_SETS):
+        yield Variant("celer", f"{p0=}, {prune=}", loosest_tolerance(partial(solve, p0, prune)))
 
 
 def _skglm(problem: Problem, estimator: Callable[..., Any]) -> Iterator[Variant]:

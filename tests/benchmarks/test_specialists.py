@@ -19,10 +19,12 @@ from benchmarks.peers.specialists import lars, scikit_learn_lasso
 )
 def test_scikit_learn_solves_the_judged_problem_in_every_variant(design):
     problem = Problem.lasso(*design, ratio=0.1)
+    before = problem.column_major.copy()
     goal = Goal(problem.relative_gap, TARGET_GAP)
     assert not goal.met_by(np.zeros(problem.A.shape[1]))
     for variant in [*scikit_learn_lasso(problem), *lars(problem)]:
         assert goal.met_by(variant.search(goal, math.inf).call())
+    assert abs(problem.column_major - before).max() == 0
 
 
 def test_correlated_design_has_the_stated_covariance():
