@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, all_finite
+from fista.core.arrays import Array, all_finite, size
 from fista.core.checkpoint import Checkpoint
 from fista.core.checks import (
     require_callable,
@@ -23,9 +23,9 @@ from fista.core.iteration import Iteration, State
 from fista.core.loss import Loss
 from fista.core.methods import Auto, Method, as_method, name_of
 from fista.core.observers import History, progress_bar
-from fista.core.penalty import Penalty
+from fista.core.penalty import HasFreeEntries, Penalty, can
 from fista.core.solution import ConvergenceWarning, Solution
-from fista.core.stopping import GapRule, ResidualRule, default_tolerance
+from fista.core.stopping import GapRule, ResidualRule, UnpenalisedRule, default_tolerance
 from fista.penalties.foreign import as_penalty
 from fista.routes import general, working_set
 
@@ -76,7 +76,7 @@ def solve(
 
     certifier = Certifier(loss, iteration.penalty, x)
     name, route = _choose_route(iteration, certifier, x, tol, max_iter, every_step=bool(observers))
-    rule = GapRule(tol, x) if certifier.has_dual else ResidualRule(tol, x)
+    rule = _choose_rule(certifier, x, tol, max_iter, name)
     with ExitStack() as stack:
         if progress:
             observers.append(stack.enter_context(progress_bar(tol, max_iter)))
@@ -154,11 +154,25 @@ def _choose_route(
     return name, partial(general.checkpoints, iteration, certifier, x)
 
 
+def _choose_rule(
+    certifier: Certifier, x: Array, tol: float, max_iter: int, route: str
+) -> GapRule | ResidualRule:
+    if not certifier.has_dual:
+        return ResidualRule(tol, x)
+    loss, penalty = certifier.loss, certifier.penalty
+    if (
+        route != "working-set"  # Its exact finish gives all the digits of x.
+        and can(penalty, HasFreeEntries)
+        and penalty.free_entries(tuple(x.shape)).size == size(x)
+    ):
+        return UnpenalisedRule(tol, loss, x, max_iter - general.LONGEST_UNCHECKED)
+    return GapRule(tol, loss, x)
+
+
 def _warn_if_short(outcome: Outcome, iteration: Iteration, tol: float) -> None:
     point, bound, status = outcome
     if status == "diverged":
-        step = iteration.start(point.x).step
-        message = f"{general.too_long(step)} The best iterate is returned."
+        message = f"{general.why_diverged(iteration, iteration.prescribed_step or 0.0)} The best iterate is returned."
     elif status == "max_iter" and tol > 0:
         reached = f"a last change of {point.change:.2e} and no gap to certify it"
         if bound.gap is not None:
@@ -166,6 +180,8 @@ def _warn_if_short(outcome: Outcome, iteration: Iteration, tol: float) -> None:
         cure = "Raise max_iter or tol"
         if not iteration.guarded:
             cure += ", or leave the step out in case it is too long"
+        elif not iteration.loss.has_dual:
+            cure += ", or check that the gradient is that of the value"
         message = f"Stopped at max_iter={point.k} with {reached}, short of tol={tol:g}. {cure}."
     else:
         return

@@ -16,6 +16,8 @@ class Pace(NamedTuple):
     #: ‖x − y‖/γ and ‖∇F(y)‖. Only a solve without a dual needs them.
     residual: float = 0.0
     steepness: float = 0.0
+    #: Whether the objective still falls at this distance along the proximal-gradient path.
+    descends: Callable[[float], bool] | None = None
 
 
 class Checkpoint(NamedTuple):

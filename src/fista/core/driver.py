@@ -28,13 +28,15 @@ def drive(
             if point.k == 0:
                 continue
             wishes = [observe(point) for observe in observers]
-            status, bound = None, None
+            status: Status | None = None
+            bound = None
             if any(wishes):
                 status = "stopped"
             elif point.pace is not None and rule.tol > 0:
                 status, bound = rule.judge(point, point.pace)
             if status is not None or point.k >= max_iter:
-                return Outcome(point, bound or point.assess(), status or "max_iter")
+                ending: Status = "max_iter" if status is None else status
+                return Outcome(point, bound or point.assess(), ending)
     except DivergenceError:
         return _best_before_divergence(route)
     raise AssertionError("A route never ends by itself.")

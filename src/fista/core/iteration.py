@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fista.core import steps
 from fista.core.arrays import Array, all_finite, epsilon, inner, norm
 from fista.core.convexity import curvature_along, tangent_spectrum
@@ -13,6 +15,8 @@ from fista.core.methods import Adaptive, Auto, ForwardBackward, Method, Signals
 from fista.core.penalty import Penalty
 
 _MAX_CUTS = 200
+# Momentum gathered with steps this many times longer would fling x away.
+_DEEP_CUT = 2.0
 
 
 class State(NamedTuple):
@@ -52,14 +56,15 @@ class Iteration:
         method = self.method
         if isinstance(method, Auto) or (isinstance(method, Adaptive) and method.local_step):
             return True
-        return self._prescribed_step() is None
+        return self.prescribed_step is None
 
     @cached_property
     def grows(self) -> bool:
         """Named methods keep the paper's constant step wherever L is known."""
         return isinstance(self.method, Auto) or (self.guarded and not self.loss.quadratic)
 
-    def _prescribed_step(self) -> float | None:
+    @cached_property
+    def prescribed_step(self) -> float | None:
         method = self.method
         if self.given_step is None and isinstance(method, ForwardBackward) and method.steps:
             return method.next_step(Signals(0), 0.0)
@@ -67,7 +72,7 @@ class Iteration:
 
     def start(self, x: Array) -> State:
         z = self.loss.forward(x)
-        step = self._prescribed_step() or self._find_step(x, z)
+        step = self.prescribed_step or self._find_step(x, z)
         return State(0, x, x, z, z, step, step, self.method.initial_memory)
 
     def _find_step(self, x: Array, z: Any) -> float:
@@ -80,8 +85,34 @@ class Iteration:
         return max(2 * abs(self.loss.value(z)) / steepness, norm(x)) / steepness or 1.0
 
     def advance(self, state: State) -> State:
-        loss, x, z = self.loss, state.x, state.z
         a, step, memory, convexity = self._plan(state)
+        following = self._take(state, a, step, memory, convexity)
+        flung = following.momentum and following.overshot and following.step * _DEEP_CUT < step
+        if flung and not self.loss.quadratic:
+            return self._take(state, 0.0, following.step, memory, convexity)._replace(streak=0)
+        return following
+
+    def descends(self, state: State, distance: float) -> bool:
+        """Whether the objective still falls where a step that moves x this far ends."""
+        loss, penalty, x = self.loss, self.penalty, state.x
+        with np.errstate(all="ignore"):
+            gradient = loss.adjoint(loss.slope(state.z))
+            # The residual is lost in rounding where the step is far too short.
+            rate = state.move / state.step or norm(gradient)
+            if not (0 < rate < math.inf and distance > 0):
+                return False
+            step = distance / rate
+            far = penalty.prox(x - step * gradient, step)
+            far_z = loss.forward(far)
+            if not (norm(far - x) > distance / 4 and math.isfinite(loss.value(far_z))):
+                return False
+            # By convexity this bounds the rise, and no constant in the loss can blur it.
+            cost = penalty(x)
+            rise = inner(loss.adjoint(loss.slope(far_z)), far - x) + penalty(far) - cost
+            return rise < -steps.NOISE * epsilon(x) * abs(cost)
+
+    def _take(self, state: State, a: float, step: float, memory: Any, convexity: float) -> State:
+        loss, x, z = self.loss, state.x, state.z
         y, z_y = x, z
         if a > 0:
             y, z_y = x + (x - state.previous) * a, z + (z - state.previous_z) * a
@@ -98,9 +129,11 @@ class Iteration:
             length = norm(move)
             if not self.guarded:
                 break
-            if length <= steps.NOISE * epsilon(x) * norm(y):
-                # Too short to judge. It may only be the step that is short, unless x is still.
-                streak = streak if length else 0
+            noise = steps.NOISE * epsilon(x) * norm(y)
+            if length <= noise and (loss.quadratic or math.isfinite(loss.value(following_z))):
+                # Too short to judge. The step may grow, unless it is the prox that holds x still.
+                if not length and not 0 < step * norm(gradient) <= noise:
+                    streak = 0
                 break
             curvature = loss.curvature(z_y, slope, following_z) / length / length
             if not steps.is_too_long(step / self.method.step_scale, curvature):

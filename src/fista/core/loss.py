@@ -5,6 +5,7 @@ The iteration carries z beside x, so that a step costs one product and one adjoi
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -83,13 +84,19 @@ class Loss(ABC):
 
     def gram(self, z: Any, columns: Array) -> Array:
         """The Hessian of F on some entries of the flattened unknown, by one product each."""
-        origin: Array = self.zeros()
-        gram = np.empty((len(columns), len(columns)), np.promote_types(origin.dtype, np.float64))
-        for position, column in enumerate(columns):
-            unit = np.zeros_like(origin)
+        products = [self.hessian_product(z, u).reshape(-1)[columns] for u in self._units(columns)]
+        gram = np.stack(products, axis=1)
+        return gram.astype(np.promote_types(gram.dtype, np.float64), copy=False)
+
+    def column_lengths(self, columns: Array) -> Array:
+        """The lengths of some columns of A before centring, which set the rounding error of Aᵀθ."""
+        return np.zeros(len(columns))
+
+    def _units(self, columns: Array) -> Iterator[Array]:
+        for column in columns:
+            unit: Array = self.zeros()
             unit.flat[column] = 1
-            gram[:, position] = self.hessian_product(z, unit).reshape(-1)[columns]
-        return gram
+            yield unit
 
     def lipschitz(self) -> float:
         """The Lipschitz constant L of a quadratic loss's gradient, to about six digits."""
@@ -205,3 +212,6 @@ class LossSum(Loss):
 
     def gram(self, z: Pair, columns: Array) -> Array:
         return self.left.gram(z.left, columns) + self.right.gram(z.right, columns)
+
+    def column_lengths(self, columns: Array) -> Array:
+        return np.hypot(self.left.column_lengths(columns), self.right.column_lengths(columns))

@@ -1,10 +1,11 @@
 """Dual points for problems with unpenalised entries, where no rescaling makes θ feasible."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon
+from fista.core.arrays import DOUBLE_EPSILON, Array, epsilon
 from fista.core.loss import Loss
 
 _REFINEMENTS = 4
@@ -17,15 +18,22 @@ class DualProjection:
 
     def __init__(self, loss: Loss, entries: Array) -> None:
         self.loss, self.entries = loss, entries
-        self._factors: tuple[Array, Array] | None = None
+        self._roots: list[Array] = []
+
+    @cached_property
+    def _lengths(self) -> Array:
+        return self.loss.column_lengths(self.entries)
 
     def __call__(self, z: Any, theta: Any, image: Array) -> tuple[Any, Array] | None:
         """The moved θ and its Aᵀθ, or None where those columns are too nearly dependent."""
+        if not (self._roots and self.loss.quadratic):
+            self._roots = _inverse_roots(self.loss.gram(z, self.entries), epsilon(image))
+        attempts = (self._refine(root, z, theta, image) for root in self._roots)
+        return next(filter(None, attempts), None)
+
+    def _refine(self, root: Array, z: Any, theta: Any, image: Array) -> tuple[Any, Array] | None:
         loss, entries = self.loss, self.entries
-        if self._factors is None or not loss.quadratic:
-            self._factors = _factorise(loss.gram(z, entries), epsilon(image))
-        lengths, root = self._factors
-        slack = _SLACK * epsilon(image) * loss.slope_norm(theta) * lengths
+        slack = _SLACK * epsilon(image) * loss.slope_norm(theta) * self._lengths
         for _ in range(_REFINEMENTS):
             direction = np.zeros(image.shape, image.dtype)
             direction.flat[entries] = root @ (root.conj().T @ image.flat[entries])
@@ -37,10 +45,17 @@ class DualProjection:
         return None
 
 
-def _factorise(gram: Array, precision: float) -> tuple[Array, Array]:
-    """The lengths of the columns, and a square root of the Gram matrix's pseudo-inverse."""
+def _inverse_roots(gram: Array, precision: float) -> list[Array]:
+    """Square roots of the Gram matrix's pseudo-inverse, the most cautious first.
+
+    A Gram matrix that was summed in double precision resolves more than single precision would.
+    """
     lengths = np.sqrt(np.maximum(gram.diagonal().real, 0))
     divisors = np.where(lengths > 0, lengths, 1)
     values, vectors = np.linalg.eigh(gram / divisors / divisors[:, None])
-    kept = values > 4 * precision * max(values[-1], 1)
-    return lengths, vectors[:, kept] / np.sqrt(values[kept]) / divisors[:, None]
+    cutoffs = (precision, max((_SLACK * precision) ** 2, DOUBLE_EPSILON))
+    firsts = {int(np.searchsorted(values, 4 * cutoff * max(values[-1], 1))) for cutoff in cutoffs}
+    return [
+        vectors[:, first:] / np.sqrt(values[first:]) / divisors[:, None]
+        for first in sorted(firsts, reverse=True)
+    ]

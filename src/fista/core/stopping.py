@@ -1,16 +1,23 @@
 """When to stop: on the gap where there is a dual, and on a scale-free residual otherwise."""
 
 import math
+from functools import cached_property
 
 from fista.core.arrays import Array, epsilon, norm
 from fista.core.checkpoint import Checkpoint, Pace
 from fista.core.gap import Bound
+from fista.core.loss import Loss
 from fista.core.solution import Status
 from fista.core.steps import NOISE
 
 # Rounding x alone leaves a gap of some ε·magnitude². A stall above this many is no floor.
 _FLOOR = 256.0
+_CEILING = 1e-2
 _PATIENCE = 4
+# How many tolerances away a better point is looked for.
+_REACH = 10.0
+# A step that is only too short to move x grows out of that in this many iterations.
+_RECOVERY = 100
 
 
 def default_tolerance(like: Array) -> float:
@@ -18,9 +25,13 @@ def default_tolerance(like: Array) -> float:
 
 
 class GapRule:
-    def __init__(self, tol: float, like: Array) -> None:
-        self.tol, self.epsilon = tol, epsilon(like)
+    """The gap must meet the tolerance, or be all that rounding leaves."""
+
+    def __init__(self, tol: float, loss: Loss, start: Array) -> None:
+        self.tol, self.epsilon = tol, epsilon(start)
+        self._loss, self._start = loss, start
         self._best_gap, self._best_k, self._idle_checks = math.inf, 0, 0
+        self._best_objective = math.inf
 
     def judge(self, point: Checkpoint, pace: Pace) -> tuple[Status | None, Bound | None]:
         bound = point.assess()
@@ -39,24 +50,50 @@ class GapRule:
             return None
         if bound.gap <= self.tol * bound.objective:
             return "converged"
-        return "rounding_floor" if bound.gap <= floor else None
+        return "rounding_floor" if bound.gap <= floor and bound.gap <= self._ceiling else None
+
+    @cached_property
+    def _ceiling(self) -> float:
+        """A larger rounding error is the fault of a needlessly long x, and not of the data."""
+        return _CEILING * max(self._loss(self._start), self._loss(self._start * 0))
 
     def _has_stalled(self, k: int, bound: Bound, pace: Pace) -> bool:
-        """Whether steps are down to rounding noise, and the gap has long ceased to fall."""
+        """Whether steps are down to rounding noise, and neither gap nor objective still falls."""
         self._idle_checks += 1
         if bound.gap is not None and bound.gap < 0.9 * self._best_gap:
             self._best_gap, self._best_k, self._idle_checks = bound.gap, k, 0
-        idle = self._idle_checks >= _PATIENCE and k >= 1.25 * self._best_k
-        if idle and pace.move <= NOISE * self.epsilon * (pace.size + bound.magnitude):
+        if bound.objective < self._best_objective - bound.allowance:
+            self._best_objective, self._best_k, self._idle_checks = bound.objective, k, 0
+        # Momentum makes the gap ripple, and a crest is a poor place to stop.
+        wait = 2.0 if (bound.gap or 0.0) <= 2 * self._best_gap else 4.0
+        idle = self._idle_checks >= _PATIENCE and k >= wait * self._best_k
+        if idle and _is_noise(pace, bound, self.epsilon):
             self._best_k, self._idle_checks = k, 0
             return True
         return False
 
 
-class ResidualRule:
-    """The residual must have fallen by `tol`, and x must have held still to `tol` for a while.
+class UnpenalisedRule(GapRule):
+    """Without a penalty the gap is the square of x's error, so go on a while, towards tol²."""
 
-    Either alone can mislead: the first after a very steep start, the second after short steps.
+    def __init__(self, tol: float, loss: Loss, start: Array, last_k: int) -> None:
+        super().__init__(tol, loss, start)
+        self._last_k = last_k
+
+    def judge(self, point: Checkpoint, pace: Pace) -> tuple[Status | None, Bound | None]:
+        status, bound = super().judge(point, pace)
+        if status != "converged" or bound is None or bound.gap is None:
+            return status, bound
+        self._last_k = min(self._last_k, 3 * point.k)
+        is_sharp = bound.gap <= max(self.tol**2 * bound.objective, 2 * bound.allowance)
+        return (status if is_sharp or point.k >= self._last_k else None), bound
+
+
+class ResidualRule:
+    """The residual must be small, x must hold still, and a longer step must not go on downhill.
+
+    Each alone can mislead: the first after a very steep start, the second after short steps, and
+    the third in a narrow valley.
     """
 
     def __init__(self, tol: float, start: Array) -> None:
@@ -64,22 +101,55 @@ class ResidualRule:
         # Keeps the test within reach where the minimiser is the origin.
         self._least_size = max(tol, self.epsilon) * norm(start)
         self._anchor, self._anchor_k = start, 0
-        self._first_residual: float | None = None
         self._last_drift = math.inf
+        self._moving_k = 0
+        self._leg: tuple[Array, float] | None = None
+        self._gentlest = math.inf
 
     def judge(self, point: Checkpoint, pace: Pace) -> tuple[Status | None, Bound | None]:
-        if self._first_residual is None:
-            self._first_residual = pace.residual
+        if self._leg is None:
+            self._leg = point.x, point.assess().objective
         if point.k < 1.1 * self._anchor_k + 3:
             return None, None
+        bound = point.assess()
         drift, size = norm(point.x - self._anchor), max(norm(point.x), self._least_size)
         last_drift, self._last_drift = self._last_drift, drift
         self._anchor, self._anchor_k = point.x, point.k
-        reference = max(self._first_residual, pace.steepness)
-        if drift <= self.tol * size and pace.residual <= self.tol * reference:
-            return ("converged" if self.tol >= self.epsilon else "rounding_floor"), None
-        if last_drift <= drift <= math.sqrt(self.epsilon) * size:
-            bound = point.assess()
-            if pace.move <= NOISE * self.epsilon * (pace.size + bound.magnitude):
-                return "rounding_floor", bound
-        return None, None
+        reference = max(self._typical_slope(self._leg, point.x, bound, size), pace.steepness)
+        blur = math.sqrt(self.epsilon) * size
+        is_small = pace.residual <= self.tol * reference
+        if drift > blur:
+            self._moving_k = point.k
+        is_noise = (
+            point.k >= self._moving_k + _RECOVERY
+            and last_drift <= drift
+            and _is_noise(pace, bound, self.epsilon)
+        )
+        is_still = drift <= self.tol * size
+        if not ((is_small and is_still) or is_noise):
+            return None, bound
+        if pace.descends is not None and pace.descends(max(_REACH * self.tol * size, blur)):
+            return None, bound
+        return ("converged" if is_still and self.tol >= self.epsilon else "rounding_floor"), bound
+
+    def _typical_slope(
+        self, leg: tuple[Array, float], x: Array, bound: Bound, size: float
+    ) -> float:
+        """The gentlest mean slope of the objective over a leg of the path about as long as x.
+
+        The first residual would not do as a scale: near a barrier it is as large as one likes.
+        """
+        start, objective = leg
+        distance = norm(x - start)
+        slope = (objective - bound.objective) / distance if distance else 0.0
+        if distance >= size / 2:
+            self._leg = x, bound.objective
+            if slope > 0:
+                self._gentlest = min(self._gentlest, slope)
+        if self._gentlest < math.inf:
+            return self._gentlest
+        return slope if math.isfinite(slope) else 0.0
+
+
+def _is_noise(pace: Pace, bound: Bound, precision: float) -> bool:
+    return pace.move <= NOISE * precision * (pace.size + bound.magnitude)

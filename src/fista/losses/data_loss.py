@@ -4,11 +4,23 @@ The intercept b is no unknown of the iteration. Each loss minimises over it insi
 slopes sum to zero, as a dual point's must.
 """
 
+import math
+import sys
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, inner, is_complex, is_numpy, namespace, real_dtype, total
+from fista.core.arrays import (
+    Array,
+    inner,
+    is_complex,
+    is_numpy,
+    namespace,
+    random_like,
+    real_dtype,
+    total,
+)
 from fista.core.checks import as_like
 from fista.core.loss import Loss
 from fista.operators.binding import bind
@@ -37,6 +49,7 @@ class DataLoss(Loss):
         if not isinstance(intercept, bool | np.bool_):
             raise TypeError(f"intercept must be True or False. Pass {intercept!r} as the offset.")
         self.operator, self.y = bind(A, y)
+        _require_squarable(self.y)
         self.has_intercept = bool(intercept)
         self.offset = None if offset is None else self._per_sample("offset", offset, self.y.dtype)
         self.weights = None if sample_weight is None else self._checked_weights(sample_weight)
@@ -100,6 +113,12 @@ class DataLoss(Loss):
         design = self.design(z)
         return super().gram(z, columns) if design is None else design.gram(columns)
 
+    def column_lengths(self, columns: Array) -> Array:
+        design = self.design(None)
+        if design is not None:
+            return np.sqrt(design.raw_diagonal[columns])
+        return np.sqrt([self._squared_length(self.forward(unit)) for unit in self._units(columns)])
+
     def intercept(self, x: Array, z: Array) -> Any:
         best = self._best_intercept(z)
         if self._shift is not None:
@@ -125,9 +144,27 @@ class DataLoss(Loss):
             return xp.mean(values, axis=axis)
         return xp.sum(values * self.weights, axis=axis) / xp.sum(self.weights, axis=axis)
 
+    def _squared_length(self, z: Array) -> float:
+        return inner(self._weigh(z), z)
+
+    @cached_property
+    def _mean_column_square(self) -> float:
+        """An estimate from one product, for an A whose columns cannot be seen."""
+        probe = random_like(self.zeros())
+        return self._squared_length(self.forward(probe)) / inner(probe, probe)
+
     def _squared_terms(self, x: Array, z: Array) -> float:
         """The squared size of the terms of Ax, which may cancel each other."""
-        squared = inner(self._weigh(z), z)
+        squared = self._squared_length(z)
         if self._design is None:
-            return squared
+            return squared + self._mean_column_square * inner(x, x)
         return squared + inner((x.T * self._design.raw_diagonal).T, x)
+
+
+def _require_squarable(y: Array) -> None:
+    with np.errstate(all="ignore"):
+        squared = inner(y, y)
+    if not math.isfinite(squared):
+        raise ValueError("y is too large to square. Rescale it.")
+    if squared < sys.float_info.min and namespace(y).any(y != 0):
+        raise ValueError("y is too small to square. Rescale it.")

@@ -30,7 +30,7 @@ class LeastSquares(DataLoss):
 
     @cached_property
     def _target_norm(self) -> float:
-        return math.sqrt(inner(self._weigh(self._centred_target), self._centred_target))
+        return math.sqrt(self._squared_length(self._centred_target))
 
     @cached_property
     def _inverse_weights(self) -> Array:
@@ -48,8 +48,7 @@ class LeastSquares(DataLoss):
         return self._mean(self._target) - self._mean(z)
 
     def value(self, z: Array) -> float:
-        residual = self._residual(z)
-        return inner(self._weigh(residual), residual) / 2
+        return self._squared_length(self._residual(z)) / 2
 
     def slope(self, z: Array) -> Array:
         return self._weigh(self._residual(z))

@@ -8,16 +8,21 @@ from fista.core.arrays import (
     Array,
     DType,
     all_finite,
+    copy,
     device,
     epsilon,
     inner,
+    is_complex,
     namespace,
     norm,
     random_like,
     size,
 )
-from fista.core.checks import checked_result, require_callable, require_count
+from fista.core.checks import checked_result, is_array, require_callable, require_count
 from fista.operators.linear_map import LinearMap
+
+# An operator may well work in single precision inside, and then errs by up to this share.
+_SINGLE_NOISE = 1e-4
 
 
 class Operator:
@@ -47,13 +52,35 @@ class Operator:
         self.input_shape = tuple(require_count("input_shape", n) for n in input_shape)  # type: ignore[union-attr]
 
 
+def complex_if_needed(operator: Operator, y: Array) -> Array:
+    """A real y as a complex one, if Ax has an imaginary part that is more than an FFT's rounding.
+
+    Dropping that part would solve another problem. An operator's own dtype cannot be trusted.
+    """
+    if is_complex(y):
+        return y
+    xp = namespace(y)
+    z = operator.forward(random_like(_origin(operator, y)))
+    if is_array(z) and is_complex(z) and norm(namespace(z).imag(z)) > _SINGLE_NOISE * norm(z):
+        return xp.astype(y, xp.result_type(y.dtype, xp.complex64))
+    return y
+
+
+def _origin(operator: Operator, y: Array) -> Array:
+    xp = namespace(y)
+    dtype = y.dtype if operator.dtype is None else operator.dtype
+    origin = xp.zeros(operator.input_shape, dtype=dtype, device=device(y))
+    if origin.dtype not in (xp.float32, xp.float64, xp.complex64, xp.complex128):
+        raise TypeError(f"dtype is {origin.dtype}. Choose single or double, real or complex.")
+    return origin
+
+
 class BoundOperator(LinearMap):
     """An `Operator` whose results are held to the shape and dtype of the data y."""
 
     def __init__(self, operator: Operator, y: Array) -> None:
         self._operator, self._y = operator, y
-        dtype = y.dtype if operator.dtype is None else operator.dtype
-        self._origin = namespace(y).zeros(operator.input_shape, dtype=dtype, device=device(y))
+        self._origin = _origin(operator, y)
         self._test_adjoint()
 
     def zeros(self) -> Array:
@@ -69,22 +96,26 @@ class BoundOperator(LinearMap):
 
     def _test_adjoint(self) -> None:
         x, noise = random_like(self._origin), random_like(self._y, seed=1)
-        length = norm(x)
-        z = self.forward(x)
-        if norm(x) != length:
-            raise ValueError("A's forward changes its argument. Make it return a new array.")
+        z = _without_side_effect("forward", self.forward, x)
         # Leaning θ towards Ax keeps the product large, so that a wrong scale shows in any size.
         theta = noise * (norm(z) / norm(noise) or 1.0) + z
         left = inner(z, theta)
-        image = self.adjoint(theta)
+        image = _without_side_effect("adjoint", self.adjoint, theta)
         if not (all_finite(z) and all_finite(image)):
             raise ValueError("A gives NaN or infinity for finite input. Check its functions.")
         right = inner(image, x)
-        # An operator may well work in single precision inside.
-        precision = max(100 * epsilon(x), 1e-4 / math.sqrt(size(x)))
+        precision = max(100 * max(epsilon(x), epsilon(z)), _SINGLE_NOISE / math.sqrt(size(x)))
         if abs(left - right) > precision * max(abs(left), abs(right)):
             raise ValueError(
                 f"A's adjoint is wrong: for random x and v, ⟨Ax, v⟩ = {left:.9g} but"
                 f" ⟨x, adjoint(v)⟩ = {right:.9g}. It must be the (conjugate) transpose of"
                 " forward, not its inverse; check its scale and its borders."
             )
+
+
+def _without_side_effect(name: str, apply: Callable[[Array], Array], argument: Array) -> Array:
+    before = copy(argument)
+    result = apply(argument)
+    if norm(argument - before) > 0:
+        raise ValueError(f"A's {name} changes its argument. Make it return a new array.")
+    return result

@@ -1,6 +1,9 @@
 """Penalties that are not ours: any object with `penalty(x)` and `penalty.prox(x, step)`."""
 
+import math
 from typing import Any
+
+import numpy as np
 
 from fista.core.arrays import Array, scalar
 from fista.core.checks import checked_result
@@ -18,7 +21,10 @@ class ForeignPenalty:
             self.dual_norm = lambda v: scalar(penalty.dual_norm(v))
 
     def __call__(self, x: Array) -> float:
-        return scalar(self._penalty(x))
+        value = self._penalty(x)
+        if isinstance(value, bool | np.bool_):  # Some libraries' constraints say "x is inside".
+            return 0.0 if value else math.inf
+        return scalar(value)
 
     def prox(self, x: Array, step: float) -> Array:
         return checked_result("The penalty's prox", self._penalty.prox(x, step), x)

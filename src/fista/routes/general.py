@@ -13,7 +13,7 @@ from fista.core.iteration import Iteration, State
 
 # With a stable step, no residual is much longer than the first.
 _BLOW_UP = 1e6
-_LONGEST_UNCHECKED = 10
+LONGEST_UNCHECKED = 10
 
 
 def states(iteration: Iteration, state: State) -> Iterator[State]:
@@ -35,11 +35,13 @@ def states(iteration: Iteration, state: State) -> Iterator[State]:
                 <= loss.value(start.z) + penalty(start.x)
             )
         if diverged:
-            raise DivergenceError(too_long(state.step))
+            raise DivergenceError(why_diverged(iteration, state.step))
         yield state
 
 
-def too_long(step: float) -> str:
+def why_diverged(iteration: Iteration, step: float) -> str:
+    if iteration.guarded:
+        return "The iterates diverge. Check that the objective is convex and has a minimum."
     return (
         f"The iterates diverge: step={step:.6g} is too long. Leave the step out, so that it is"
         " found for you, or keep it at most 1/L."
@@ -67,7 +69,9 @@ def checkpoints(iteration: Iteration, certifier: Certifier, x: Array) -> Iterato
         if state.k < due:
             yield checkpoint(state)
             continue
-        due = state.k + min(1 + state.k // 20, _LONGEST_UNCHECKED)
+        due = state.k + min(1 + state.k // 20, LONGEST_UNCHECKED)
         root = math.sqrt(state.step)
         residual, steepness = state.move / state.step, norm(state.gradient)
-        yield checkpoint(state, Pace(state.move / root, norm(state.x) / root, residual, steepness))
+        descends = partial(iteration.descends, state)
+        pace = Pace(state.move / root, norm(state.x) / root, residual, steepness, descends)
+        yield checkpoint(state, pace)

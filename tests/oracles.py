@@ -1,0 +1,74 @@
+"""Independent answers, and the table of penalties. A new penalty is one more row of PENALTIES."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+import fista
+
+SIZE = 12
+WEIGHTS = np.array([0, 1, np.inf, 2, 0.5, 0, 1, 1, np.inf, 3, 1, 0.1])
+LABELS = np.array([2, 0, 0, 1, 2, 2, 3, 1, 0, 2, 4, 1])
+GROUP_WEIGHTS = np.array([1, 0, 2, np.inf, 0.5])
+
+
+class Row(NamedTuple):
+    penalty: Any
+    #: For a CVXPY vector of SIZE entries: the cost, and the constraints.
+    model: Callable
+    takes_complex: bool = True
+
+
+def group_model(weights, labels):
+    def model(x):
+        parts = [(w, x[labels == g]) for g, w in enumerate(weights)]
+        cost = sum(w * cp.norm2(part) for w, part in parts if w < np.inf)
+        return cost, [part == 0 for w, part in parts if w == np.inf]
+
+    return model
+
+
+PENALTIES = {
+    "l1": Row(fista.L1(0.7), lambda x: (0.7 * cp.norm1(x), [])),
+    "l1-zero": Row(fista.L1(0), lambda x: (0 * cp.norm1(x), [])),
+    "l1-weights": Row(fista.L1(WEIGHTS), group_model(WEIGHTS, np.arange(SIZE))),
+    "blocks": Row(fista.GroupL2(1.5, 3), group_model([1.5] * 4, np.arange(SIZE) // 3)),
+    "labels": Row(fista.GroupL2(GROUP_WEIGHTS, LABELS), group_model(GROUP_WEIGHTS, LABELS)),
+    "linf": Row(fista.LInf(2.5), lambda x: (2.5 * cp.norm_inf(x), [])),
+}
+
+
+def minimise(cost, constraints=()):
+    problem = cp.Problem(cp.Minimize(cost), list(constraints))
+    return problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9)
+
+
+def as_operator(A):
+    return fista.Operator(lambda x: A @ x, lambda v: A.conj().T @ v, A.shape[1])
+
+
+FORMS = {"dense": np.asarray, "sparse": sparse.csr_array, "operator": as_operator}
+
+
+def regression(rows=30, columns=SIZE, seed=0):
+    """Every value is exact in single precision too."""
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((rows, columns))
+    y = A[:, :3] @ [3, -2, 1] + rng.standard_normal(rows)
+    return A.astype(np.float32).astype(float), y.astype(np.float32).astype(float)
+
+
+class Box:
+    """A penalty as a user would write it."""
+
+    def __init__(self, lower, upper):
+        self.lower, self.upper = lower, upper
+
+    def __call__(self, x):
+        return 0.0 if np.all((self.lower <= x) & (x <= self.upper)) else np.inf
+
+    def prox(self, x, step):
+        return np.clip(x, self.lower, self.upper)
