@@ -48,7 +48,7 @@ def solve(
     """Minimise loss(x) + penalty(x).
 
     >>> from fista import L1, LeastSquares
-    >>> solve(LeastSquares([[1, 0], [0, 1]], [3, 0.5]), L1(1)).x
+    >>> solve(LeastSquares([[1, 0], [0, 1]], [3, 0.5]), L1(1)).x.round(4)
     array([2., 0.])
 
     Args:
@@ -172,7 +172,8 @@ def _choose_rule(
 def _warn_if_short(outcome: Outcome, iteration: Iteration, tol: float) -> None:
     point, bound, status = outcome
     if status == "diverged":
-        message = f"{general.why_diverged(iteration, iteration.prescribed_step or 0.0)} The best iterate is returned."
+        cause = general.why_diverged(iteration, iteration.prescribed_step or 0.0)
+        message = f"{cause} The best iterate is returned."
     elif status == "max_iter" and tol > 0:
         reached = f"a last change of {point.change:.2e} and no gap to certify it"
         if bound.gap is not None:

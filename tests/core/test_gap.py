@@ -105,3 +105,12 @@ def test_too_many_free_entries_behind_an_operator_leave_no_gap():
     solution = fista.solve(fista.LeastSquares(as_operator(A), y))
     assert (solution.status, solution.gap) == ("converged", None)
     np.testing.assert_allclose(solution.x, np.linalg.lstsq(A, y)[0], atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_gap_allows_for_cancellation_inside_an_operator(seed):
+    A = (regression(seed=seed)[0] + 1000).astype(np.float32)
+    y = A[:, 0] - A[:, 1]  # Exact, so the minimum is zero.
+    solution = fista.solve(fista.LeastSquares(as_operator(A), y, intercept=True))
+    residual = A @ solution.x.astype(float) - y
+    assert np.sum((residual - residual.mean()) ** 2) / 2 <= solution.gap

@@ -19,6 +19,7 @@ from fista.core.arrays import (
     namespace,
     random_like,
     real_dtype,
+    size,
     total,
 )
 from fista.core.checks import as_like
@@ -149,9 +150,15 @@ class DataLoss(Loss):
 
     @cached_property
     def _mean_column_square(self) -> float:
-        """An estimate from one product, for an A whose columns cannot be seen."""
+        """An estimate from two products, for an A whose columns cannot be seen."""
         probe = random_like(self.zeros())
-        return self._squared_length(self.forward(probe)) / inner(probe, probe)
+        z = self.forward(probe)
+        squared = self._squared_length(z)
+        if squared == 0:
+            return 0.0
+        # The probe may all but miss a dominant direction, which the way back then finds.
+        back = self.adjoint(self._weigh(z) / math.sqrt(squared))
+        return max(squared / inner(probe, probe), inner(back, back) / size(probe))
 
     def _squared_terms(self, x: Array, z: Array) -> float:
         """The squared size of the terms of Ax, which may cancel each other."""
