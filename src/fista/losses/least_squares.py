@@ -25,8 +25,7 @@ class LeastSquares(DataLoss):
 
     @cached_property
     def _centred_target(self) -> Array:
-        # Twice, since the first mean of large values is itself rounded.
-        return self._centre(self._centre(self._target))
+        return self._centre(self._target)
 
     @cached_property
     def _target_norm(self) -> float:
@@ -39,7 +38,11 @@ class LeastSquares(DataLoss):
         return 1 / xp.where(weights > 0, weights, xp.full_like(weights, math.inf))
 
     def _centre(self, values: Array) -> Array:
-        return values - self._mean(values) if self.has_intercept else values
+        if not self.has_intercept:
+            return values
+        # Twice, since the mean of large values is itself rounded, and a slope must sum to zero.
+        values = values - self._mean(values)
+        return values - self._mean(values)
 
     def _residual(self, z: Array) -> Array:
         return self._centre(z - self._centred_target)
