@@ -14,6 +14,8 @@ Call = Callable[[], Any]
 
 ROUNDS = 5
 BURST_SECONDS = 0.04
+# OpenBLAS's idle threads spin this long, on cores that the next solver needs.
+SPIN_SECONDS = 0.1
 THREAD_CHOICES = tuple(sorted({1, os.cpu_count() or 1}))
 
 
@@ -43,6 +45,8 @@ def interleaved_medians(runs: Sequence[Run]) -> list[tuple[float, Any]]:
         for index, run in enumerate(runs):
             burst, answers[index] = run.burst()
             times[index].append(statistics.median(burst))
+            if run.threads != 1:
+                time.sleep(SPIN_SECONDS)
     return [(statistics.median(own), answer) for own, answer in zip(times, answers, strict=True)]
 
 

@@ -46,22 +46,24 @@ def run(selection: Selection) -> str:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             np.savez(folder / "lasso.npz", A=problem.A, y=problem.y, weight=problem.weight)
-            first_processes.append([case, *_first_process(folder)])
+            first_processes.append([case, *_first_process(problem, folder)])
             results[case] = _later_processes(problem, folder, selection)
         say_result(case, results[case])
     if not results:
         return ""
-    header = ["First process", "Seconds", "Standard error", "Quick, or says why not"]
+    header = ["First process", "Seconds", "Standard error", "Right, and quick or says why not"]
     return paragraphs(
         race_table(results), summary(results.values(), least=1), table(header, first_processes)
     )
 
 
-def _first_process(folder: Path) -> list[str]:
+def _first_process(problem: Problem, folder: Path) -> list[str]:
     start = time.perf_counter()
-    message = " ".join(_process(OURS, folder, TARGET_GAP).stderr.split())
+    done = _process(OURS, folder, TARGET_GAP)
     seconds = time.perf_counter() - start
-    acceptable = seconds <= SILENT_SECONDS or bool(message)
+    message = " ".join(done.stderr.split())
+    right = problem.relative_gap(np.loadtxt(io.StringIO(done.stdout))) <= TARGET_GAP
+    acceptable = right and (seconds <= SILENT_SECONDS or bool(message))
     return [figure(seconds), f"`{message}`" if message else "nothing", verdict(acceptable)]
 
 

@@ -13,7 +13,7 @@ GOAL = Goal(float, 1e-8)
 @pytest.fixture
 def solver(monkeypatch):
     """Makes solvers that take a stated time on a simulated clock, and answer with their error."""
-    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now, sleep=lambda _: None)
     monkeypatch.setattr(measure, "time", clock)
 
     def make(seconds, *, error=0.0, compiling=0.0):
