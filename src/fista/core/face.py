@@ -5,52 +5,65 @@ from typing import NamedTuple
 import numpy as np
 
 from fista.core.arrays import Array
+from fista.core.jit import jitable
 
 
 class Walls(NamedTuple):
-    """Where a face ends: c[upper[i]] ≥ factor[i]·c[lower[i]] must hold for every i."""
+    """Where a face ends: side[i]·c[upper[i]] ≥ factor[i]·c[lower[i]] must hold for every i."""
 
+    side: Array
     upper: Array
-    lower: Array
     factor: Array
+    lower: Array
 
 
 class Face(NamedTuple):
     """The points with x[entries] = signs·c[cluster], and zeros elsewhere.
 
-    Entries that move together form a cluster and lie side by side in `entries`, from `starts`;
-    `starts` is None where each moves alone. `slope` and `curvature` are the penalty's gradient
-    and Hessian in the coordinates c, at `position`.
+    Entries that move together share a cluster; clusters are numbered in the order of `entries`.
+    `slope` is the penalty's gradient in the coordinates c, at `position`.
     """
 
     entries: Array
     signs: Array
+    cluster: Array
     position: Array
     slope: Array
     walls: Walls
-    starts: Array | None = None
-    curvature: Array | None = None
-
-    def project(self, values: Array) -> Array:
-        """Bᵀv for the face's basis B, from v on `entries`."""
-        return self._merge(values * self.signs)
 
     def project_matrix(self, matrix: Array) -> Array:
-        """BᵀMB, from M on `entries`, which is overwritten."""
-        matrix *= self.signs
-        matrix *= self.signs[:, None]
-        return self._merge(self._merge(matrix).T)
-
-    def lift(self, position: Array) -> Array:
-        """The values on `entries` at these coordinates."""
-        if self.starts is not None:
-            position = np.repeat(position, np.diff(self.starts, append=self.entries.size))
-        return position * self.signs
-
-    def _merge(self, values: Array) -> Array:
-        return values if self.starts is None else np.add.reduceat(values, self.starts, axis=-1)
+        """BᵀMB for the face's basis B, from M on `entries`, which is overwritten."""
+        merge_clusters(self, matrix)
+        return matrix[: self.position.size, : self.position.size]
 
 
-def walls_at_zero(coordinates: Array) -> Walls:
-    """These coordinates may not turn negative."""
-    return Walls(coordinates, coordinates, np.zeros(coordinates.size))
+@jitable
+def blank_face(entries: int, clusters: int, walls: int) -> Face:
+    """To be filled in. As it comes, each entry moves alone and each wall stands at zero."""
+    return Face(
+        np.zeros(entries, np.int64),
+        np.zeros(entries) + 1,
+        np.arange(entries),
+        np.zeros(clusters),
+        np.zeros(clusters),
+        Walls(
+            np.zeros(walls), np.zeros(walls, np.int64), np.zeros(walls), np.zeros(walls, np.int64)
+        ),
+    )
+
+
+@jitable
+def merge_clusters(face: Face, matrix: Array) -> None:
+    """Leaves BᵀMB in the top left corner of M."""
+    cluster, signs, n = face.cluster, face.signs, face.entries.size
+    for by_rows in (True, False):
+        for a in range(n):
+            c, sign = cluster[a], signs[a]
+            if c == a and sign == 1:
+                continue
+            keep = 1.0 if a > 0 and cluster[a - 1] == c else 0.0
+            for b in range(n):
+                if by_rows:
+                    matrix[c, b] = keep * matrix[c, b] + sign * matrix[a, b]
+                else:
+                    matrix[b, c] = keep * matrix[b, c] + sign * matrix[b, a]

@@ -14,7 +14,7 @@ R = TypeVar("R")
 T = TypeVar("T")
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 _functions: list[Any] = []
 _methods: dict[str, dict[type, Any]] = {}
@@ -89,7 +89,8 @@ def _register_method(name: str) -> None:
 
     # Numba binds the arguments by the chooser's signature.
     update_wrapper(choose, next(iter(_methods[name].values())))
-    overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)(choose)
+    register: Any = overload_method
+    register(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)(choose)
 
 
 def _digest_of_callees(python: Any) -> str:

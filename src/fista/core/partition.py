@@ -21,7 +21,15 @@ class Partition:
 
     def repeat(self, values: Array, blocks: Array) -> Array:
         """The value of each of these blocks, once for each of its members."""
-        return values[blocks]
+        return values
+
+    def equalise(self, values: Array, blocks: Array) -> Array:
+        """The values of these blocks' members, each replaced by the mean of its block."""
+        return values
+
+    def any_within(self, flags: Array, blocks: Array) -> Array:
+        """For each of these blocks, whether one of its members' flags is set."""
+        return flags
 
 
 class Groups(Partition):
@@ -47,4 +55,14 @@ class Groups(Partition):
         return self.order[shifts + np.arange(shifts.size)]
 
     def repeat(self, values: Array, blocks: Array) -> Array:
-        return np.repeat(values[blocks], self.sizes[blocks])
+        return np.repeat(values, self.sizes[blocks])
+
+    def equalise(self, values: Array, blocks: Array) -> Array:
+        return self.repeat(self._sums_within(values, blocks) / self.sizes[blocks], blocks)
+
+    def any_within(self, flags: Array, blocks: Array) -> Array:
+        return self._sums_within(flags, blocks) > 0
+
+    def _sums_within(self, values: Array, blocks: Array) -> Array:
+        sizes = self.sizes[blocks]
+        return np.add.reduceat(values, np.cumsum(sizes) - sizes)

@@ -1,13 +1,11 @@
 """What a penalty R must do, and the optional things that make a solve faster or certified."""
 
 from functools import cache
-from typing import Any, Protocol, TypeGuard, TypeVar
+from typing import Any, Protocol, TypeGuard
 
 from fista.core.arrays import Array, Shape
 from fista.core.face import Face
 from fista.core.partition import Partition
-
-T = TypeVar("T")
 
 
 class Penalty(Protocol):
@@ -41,21 +39,22 @@ class Separable(Norm, Faceted, Protocol):
     def partition(self, size: int) -> Partition:
         """The blocks."""
 
-    def margins(self, gradient: Array) -> Array:
-        """For each block, how far the gradient is from moving it off zero; negative if it does."""
+    def pressures(self, gradient: Array) -> Array:
+        """For each block, the gradient's dual norm. Above 1, it moves the block off zero."""
 
     def restrict(self, blocks: Array) -> "Separable":
         """The penalty on the members of these blocks, in that order."""
 
     def compiled(self, size: int) -> Any:
-        """A jitable NamedTuple whose `prox_into(v, steps, out)` takes a step for each entry."""
+        """A jitable NamedTuple with `value(x)`, `face(x)`, `prox_into(v, steps, out)`, which takes
+        a step for each entry, and `add_curvature(face, hessian)`."""
 
 
-def can(candidate: object, capability: type[T] | Any) -> TypeGuard[Any]:
+def can(candidate: object, capability: Any) -> TypeGuard[Any]:
     """Like `isinstance` with a protocol, which is too slow for solves that take a millisecond."""
     return all(hasattr(candidate, name) for name in _members(capability))
 
 
 @cache
-def _members(capability: type) -> tuple[str, ...]:
+def _members(capability: Any) -> tuple[str, ...]:
     return tuple(n for base in capability.__mro__ for n in vars(base) if not n.startswith("_"))

@@ -1,4 +1,4 @@
-"""SciPy's sparse matrices, held by columns."""
+"""SciPy's sparse matrices. One that is compressed by rows or by columns is used in place."""
 
 from typing import Any, Self
 
@@ -10,10 +10,8 @@ from fista.operators.matrix import Design, Matrix
 
 class SparseMatrix(Matrix):
     def __init__(self, entries: Any, extra_shape: Shape = ()) -> None:
-        from scipy.sparse import csc_array
-
-        is_shared = entries.format == "csc"
-        entries = csc_array(entries)
+        is_shared = entries.format in ("csr", "csc")
+        entries = entries if is_shared else entries.tocsr()
         if not entries.has_canonical_format:
             entries = entries.copy() if is_shared else entries
             entries.sum_duplicates()
@@ -21,6 +19,8 @@ class SparseMatrix(Matrix):
         super().__init__(entries, extra_shape)
 
     def forward(self, x: Array) -> Array:
+        if not x.any():
+            return np.zeros((self.entries.shape[0], *x.shape[1:]), x.dtype)
         return self.entries @ x
 
     def adjoint(self, theta: Array) -> Array:
@@ -39,7 +39,7 @@ class SparseMatrix(Matrix):
 
     def shifted(self, columns: Array, row: int) -> tuple[Self, Array]:
         """Only full columns are shifted. The others cannot have a mean that dwarfs their spread."""
-        entries = self.entries.copy()
+        entries = self.entries.tocsc(copy=True)
         rows, starts = entries.shape[0], entries.indptr
         shift = np.zeros(entries.shape[1], entries.dtype)
         for column in columns[np.diff(starts)[columns] == rows]:
@@ -48,16 +48,11 @@ class SparseMatrix(Matrix):
             values -= shift[column]
         return type(self)(entries, self.extra_shape), shift
 
-    def weighted_columns(self, design: Design, columns: Array) -> Any:
-        """These columns of √W·A, in double precision and not centred."""
-        block = self.entries[:, columns]
-        block.data = block.data.astype(np.promote_types(block.dtype, np.float64), copy=False)
+    def gram(self, design: Design, columns: Array) -> Array:
+        block = self.entries[:, columns].tocsc()
+        block = block.astype(np.promote_types(block.dtype, np.float64), copy=False)
         if design.roots is not None:
             block.data = block.data * design.roots[block.indices]
-        return block
-
-    def gram(self, design: Design, columns: Array) -> Array:
-        block = self.weighted_columns(design, columns)
         gram = (block.conj(copy=False).T @ block).toarray(order="C")
         if design.means is not None:
             means = design.means[columns].astype(gram.dtype)

@@ -69,14 +69,19 @@ class Weights:
             weights = xp.where(magnitudes == 0, xp.zeros_like(magnitudes), weights)
         return total(weights * magnitudes)
 
-    def largest_ratio(self, magnitudes: Array) -> float:
-        """The largest magnitude/weight, where 0/0 counts as 0."""
+    def ratios(self, magnitudes: Array) -> Array:
+        """magnitude/weight, where 0/0 counts as 0."""
+        if self.plain is not None and self.plain > 1e-12:
+            return magnitudes * (1 / self.plain)
         xp = namespace(magnitudes)
+        with np.errstate(divide="ignore", over="ignore"):
+            weights = cast_like(self.values, magnitudes)
+            return magnitudes / xp.where(magnitudes == 0, xp.ones_like(weights), weights)
+
+    def largest_ratio(self, magnitudes: Array) -> float:
         if self.plain is not None:
             return largest(magnitudes) / self.plain
-        weights = cast_like(self.values, magnitudes)
-        with np.errstate(divide="ignore", over="ignore"):
-            return largest(magnitudes / xp.where(magnitudes == 0, xp.ones_like(weights), weights))
+        return largest(self.ratios(magnitudes))
 
     def each(self, shape: tuple[int, ...]) -> Array:
         """A new flat NumPy array with every weight."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from fista.core.arrays import Array, Shape, device, is_numpy, namespace, real_dtype, size
 from fista.core.checks import require_count
-from fista.core.face import Face, walls_at_zero
+from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Groups
 from fista.penalties.base import BuiltInPenalty, Weights, as_point, shrinkage
@@ -16,22 +16,72 @@ from fista.penalties.base import BuiltInPenalty, Weights, as_point, shrinkage
 
 @jitable
 class CompiledGroupL2(NamedTuple):
-    """Groups lie side by side, from `bounds[g]` to `bounds[g + 1]`."""
+    """Group g holds the entries `members[bounds[g]:bounds[g + 1]]`."""
 
     weights: Array
     bounds: Array
+    members: Array
 
     def prox_into(self, v: Array, steps: Array, out: Array) -> None:
-        weights, bounds = self.weights, self.bounds
+        weights, bounds, members = self
         for group in range(weights.size):
-            start, end = bounds[group], bounds[group + 1]
-            squared = 0.0
-            for j in range(start, end):
-                squared += v[j] * v[j]
-            length, threshold = math.sqrt(squared), steps[start] * weights[group]
+            length = _length(self, v, group)
+            threshold = steps[members[bounds[group]]] * weights[group]
             factor = 1 - threshold / length if length > threshold else 0.0
-            for j in range(start, end):
-                out[j] = factor * v[j]
+            for p in range(bounds[group], bounds[group + 1]):
+                out[members[p]] = factor * v[members[p]]
+
+    def value(self, x: Array) -> float:
+        value = 0.0
+        for group in range(self.weights.size):
+            length = _length(self, x, group)
+            value += self.weights[group] * length if length > 0 else 0.0
+        return value
+
+    def face(self, x: Array) -> Face:
+        """The walls' `lower` field, which they do not use, keeps where each group starts."""
+        weights, bounds, members = self
+        count = 0
+        for group in range(weights.size):
+            if weights[group] == 0 or _length(self, x, group) > 0:
+                count += bounds[group + 1] - bounds[group]
+        face, c = blank_face(count, count, count), 0
+        for group in range(weights.size):
+            length, first = _length(self, x, group), c
+            if weights[group] > 0 and length == 0:
+                continue
+            for p in range(bounds[group], bounds[group + 1]):
+                face.entries[c], face.position[c] = members[p], x[members[p]]
+                face.slope[c] = weights[group] * x[members[p]] / length if length > 0 else 0.0
+                face.walls.upper[c], face.walls.lower[c] = c, first
+                c += 1
+            if c == first + 1 and weights[group] > 0:  # A group of one is an ℓ1 entry.
+                face.walls.side[first] = math.copysign(1.0, face.position[first])
+        return face
+
+    def add_curvature(self, face: Face, hessian: Array) -> None:
+        position, slope, firsts = face.position, face.slope, face.walls.lower
+        first = 0
+        while first < position.size:
+            end, squared, value = first, 0.0, 0.0
+            while end < position.size and firsts[end] == first:
+                squared += position[end] ** 2
+                value += position[end] * slope[end]
+                end += 1
+            if squared > 0:
+                for a in range(first, end):
+                    hessian[a, a] += value / squared
+                    for b in range(first, end):
+                        hessian[a, b] -= slope[a] * position[b] / squared
+            first = end
+
+
+@jitable
+def _length(penalty: CompiledGroupL2, x: Array, group: int) -> float:
+    squared = 0.0
+    for p in range(penalty.bounds[group], penalty.bounds[group + 1]):
+        squared += x[penalty.members[p]] ** 2
+    return math.sqrt(squared)
 
 
 class GroupL2(BuiltInPenalty):
@@ -116,26 +166,13 @@ class GroupL2(BuiltInPenalty):
         return groups.members(np.flatnonzero(self._weights.each((groups.count,)) == 0))
 
     def face(self, x: Array) -> Face:
-        groups, lengths = self.partition(x.size), self._lengths(x)
-        weights = self._weights.each((groups.count,))
-        active = np.flatnonzero((lengths > 0) | (weights == 0))
-        entries = groups.members(active)
-        values, labels = x.reshape(-1)[entries], groups.labels[entries]
-        length = np.where(lengths > 0, lengths, 1)[labels]
-        unit, bend = values / length, weights[labels] / length
-        curvature = (np.eye(entries.size) - np.outer(unit, unit)) * bend
-        curvature *= labels == labels[:, None]
-        # A group of one is an ℓ1 entry, with a kink in place of curvature.
-        walls = walls_at_zero(np.flatnonzero((groups.sizes[labels] == 1) & (bend > 0)))
-        signs = np.where(groups.sizes[labels] == 1, np.copysign(1.0, values), 1.0)
-        slope = weights[labels] * unit * signs
-        return Face(entries, signs, values * signs, slope, walls, curvature=curvature)
+        return self.compiled(x.size).face(x.reshape(-1))
 
     def partition(self, size: int) -> Groups:
         return self._groups or Groups(np.arange(size) // self._block_size)
 
-    def margins(self, gradient: Array) -> Array:
-        return self._weights.values - self._lengths(gradient)
+    def pressures(self, gradient: Array) -> Array:
+        return self._weights.ratios(self._lengths(gradient))
 
     def restrict(self, blocks: Array) -> "GroupL2":
         weights = self._weights.values[blocks] if self._weights.shape else self._weights.values
@@ -145,7 +182,8 @@ class GroupL2(BuiltInPenalty):
 
     def compiled(self, size: int) -> CompiledGroupL2:
         groups = self.partition(size)
-        return CompiledGroupL2(self._weights.each((groups.count,)), np.append(groups.starts, size))
+        bounds = np.append(groups.starts, size)
+        return CompiledGroupL2(self._weights.each((groups.count,)), bounds, groups.order)
 
 
 def _numbered(groups: Any) -> Array:

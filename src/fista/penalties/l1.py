@@ -1,11 +1,12 @@
 """The ℓ1 norm, which makes entries zero."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fista.core.arrays import Array, Shape, is_complex, is_numpy, namespace
-from fista.core.face import Face, walls_at_zero
+from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Partition
 from fista.penalties.base import BuiltInPenalty, Weights, as_point, shrinkage
@@ -25,6 +26,28 @@ class CompiledL1(NamedTuple):
         weights = self.weights
         for j in range(v.size):
             out[j] = soft_threshold(v[j], steps[j] * weights[j])
+
+    def value(self, x: Array) -> float:
+        weights, value = self.weights, 0.0
+        for j in range(x.size):
+            value += weights[j] * abs(x[j]) if x[j] != 0 else 0.0
+        return value
+
+    def face(self, x: Array) -> Face:
+        weights, count = self.weights, 0
+        for j in range(x.size):
+            count += x[j] != 0 or weights[j] == 0
+        face, c = blank_face(count, count, count), 0
+        for j in range(x.size):
+            if x[j] != 0 or weights[j] == 0:
+                sign = math.copysign(1.0, x[j]) if weights[j] > 0 else 0.0
+                face.entries[c], face.position[c], face.slope[c] = j, x[j], sign * weights[j]
+                face.walls.side[c], face.walls.upper[c] = sign, c
+                c += 1
+        return face
+
+    def add_curvature(self, face: Face, hessian: Array) -> None:
+        return
 
 
 class L1(BuiltInPenalty):
@@ -73,17 +96,13 @@ class L1(BuiltInPenalty):
         return np.flatnonzero(weights.each(shape) == 0 if weights.has_zero else ())
 
     def face(self, x: Array) -> Face:
-        weights, x = self._weights.each(x.shape), x.reshape(-1)
-        entries = ((x != 0) | (weights == 0)).nonzero()[0]
-        values, slope = x[entries], weights[entries]
-        walls = walls_at_zero(slope.nonzero()[0])
-        return Face(entries, np.copysign(1.0, values), np.abs(values), slope, walls)
+        return CompiledL1(self._weights.each(x.shape)).face(x.reshape(-1))
 
     def partition(self, size: int) -> Partition:
         return Partition(size)
 
-    def margins(self, gradient: Array) -> Array:
-        return self._weights.values - np.abs(gradient)
+    def pressures(self, gradient: Array) -> Array:
+        return self._weights.ratios(np.abs(gradient))
 
     def restrict(self, blocks: Array) -> "L1":
         values = self._weights.values

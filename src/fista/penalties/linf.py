@@ -7,7 +7,7 @@ import numpy as np
 
 from fista.core.arrays import Array, Shape, device, is_complex, largest, namespace, total
 from fista.core.checks import require_nonnegative
-from fista.core.face import Face, Walls, walls_at_zero
+from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Groups
 from fista.penalties.base import BuiltInPenalty, as_point, shrinkage
@@ -30,6 +30,46 @@ class CompiledLInf(NamedTuple):
                 level = max((above - steps[0] * self.weight) / count, level)
         for j in range(v.size):
             out[j] = min(max(v[j], -level), level)
+
+    def value(self, x: Array) -> float:
+        return self.weight * _peak(x)
+
+    def face(self, x: Array) -> Face:
+        """The entries below the peak move alone, and those at it move as one, which comes last."""
+        peak = _peak(x) if self.weight > 0 else math.inf
+        if peak == 0:
+            return blank_face(0, 0, 0)
+        below = 0
+        for j in range(x.size):
+            below += abs(x[j]) < peak
+        has_peak = below < x.size
+        face = blank_face(x.size, below + has_peak, (2 * below + 1) * has_peak)
+        alone, saturated = 0, below
+        for j in range(x.size):
+            if abs(x[j]) < peak:
+                face.entries[alone], face.position[alone] = j, x[j]
+                alone += 1
+            else:
+                face.entries[saturated], face.cluster[saturated] = j, below
+                face.signs[saturated] = math.copysign(1.0, x[j])
+                face.position[below], face.slope[below] = peak, self.weight
+                saturated += 1
+        side, upper, factor, lower = face.walls
+        for w in range(side.size):
+            side[w], upper[w], lower[w] = 1.0, below, w // 2
+            factor[w] = 0.0 if w == 2 * below else 1.0 - 2 * (w % 2)
+        return face
+
+    def add_curvature(self, face: Face, hessian: Array) -> None:
+        return
+
+
+@jitable
+def _peak(x: Array) -> float:
+    peak = 0.0
+    for j in range(x.size):
+        peak = max(peak, abs(x[j]))
+    return peak
 
 
 def clipping_level(magnitudes: Array, budget: float) -> Array:
@@ -77,36 +117,14 @@ class LInf(BuiltInPenalty):
         return np.arange(0 if self.weight else math.prod(shape))
 
     def face(self, x: Array) -> Face:
-        """The entries below the peak move alone, and those at it move as one, which comes last."""
-        x = x.reshape(-1)
-        magnitudes = np.abs(x)
-        peak = magnitudes.max()
-        if self.weight == 0 or peak == 0:
-            entries = self.free_entries(x.shape)
-            zeros = np.zeros(entries.size)
-            return Face(entries, zeros + 1, x[entries], zeros, walls_at_zero(entries[:0]))
-        below, saturated = np.flatnonzero(magnitudes < peak), np.flatnonzero(magnitudes == peak)
-        count = below.size
-        alone = np.arange(count)
-        return Face(
-            entries=np.concatenate([below, saturated]),
-            signs=np.concatenate([np.ones(count), np.sign(x[saturated])]),
-            position=np.append(x[below], peak),
-            slope=np.append(np.zeros(count), self.weight),
-            walls=Walls(
-                upper=np.full(2 * count + 1, count),
-                lower=np.concatenate([alone, alone, [count]]),
-                factor=np.repeat([1.0, -1.0, 0.0], [count, count, 1]),
-            ),
-            starts=np.arange(count + 1),
-        )
+        return self.compiled(x.size).face(x.reshape(-1))
 
     def partition(self, size: int) -> Groups:
         """One block, since the norm does not separate: the working set is everything."""
         return Groups(np.zeros(size, np.intp))
 
-    def margins(self, gradient: Array) -> Array:
-        return np.array([self.weight - np.abs(gradient).sum()])
+    def pressures(self, gradient: Array) -> Array:
+        return np.array([self.dual_norm(gradient)])
 
     def restrict(self, blocks: Array) -> "LInf":
         return self

@@ -3,11 +3,13 @@
 They are constants, not timings, so that a solve takes the same path on every run.
 """
 
-#: One call of a NumPy function.
-CALL = 1000.0
+#: The interpreter's share of one round of the working set.
+ROUND = 60_000.0
+#: Entering and leaving a short loop.
+LOOP = 8.0
 #: One entry of a matrix–vector product.
 STREAM = 0.12
 #: One entry that is read through an index.
-GATHER = 0.7
+GATHER = 0.6
 #: One multiply-add in a matrix–matrix product or a factorisation.
 FLOP = 0.03

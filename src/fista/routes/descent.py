@@ -1,84 +1,177 @@
-"""The compiled loop: greedy momentum and a local step on ⟨c, x⟩ + ½xᵀHx + R(x)."""
+"""The compiled loop on ⟨c, x⟩ + ½xᵀHx + R(x): greedy steps, and Newton steps where they pay."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fista.core.arrays import DOUBLE_EPSILON, Array
-from fista.core.jit import kernel
+from fista.core.jit import jitable, kernel
 from fista.core.methods import greedy_momentum
 from fista.core.steps import NOISE, is_too_long, lengthened, shortened
+from fista.routes import costs
+from fista.routes.finish import newton_point
+from fista.routes.restriction import GRAM_CAP, Prices
 
-# The rows of the workspace.
-X, PREVIOUS, HX, PREVIOUS_HX, LINEAR, METRIC, Y, HY, TRIAL, STEPS, FOLLOWING, FOLLOWING_HX = range(
-    12
-)
+# The rows of the workspace. Entry j takes the step γ/METRIC[j].
+X, HX, PREVIOUS, PREVIOUS_HX, LINEAR, METRIC, Y, HY, TRIAL, STEPS, NEXT, NEXT_HX = range(12)
 ROWS = 12
+
+#: What the loop remembers between calls. Lengths are in the metric, and effort is in `costs`.
+PROGRESS = np.dtype(
+    [(name, np.int64) for name in ("taken", "streak", "overshot", "support", "done")]
+    + [("failures", np.int64), ("polish", np.int64)]
+    + [(name, float) for name in ("step", "move", "size", "first_move", "first_step", "first_size")]
+    + [("effort", float), ("effort_at_newton", float)]
+)
+
 _MAX_CUTS = 200
+# The loop hands control back after this much effort, so that Ctrl-C is heard.
+_LONGEST_CALL = 3e7
+_NOISE = NOISE * DOUBLE_EPSILON
+
+
+class Goal(NamedTuple):
+    """Lower the residual to the share `rough`, and further while the effort is below `patience`.
+
+    There is no more to do once residual·‖x‖ ≤ exact·R(x), as that product stands for the gap.
+    """
+
+    rough: float
+    patience: float
+    exact: float
+    limit: int
+    #: The Hessian gains this share of the metric. It covers the data's rounding errors, which
+    #: would otherwise drive x far along a null space. Each round's true gradient undoes its bias.
+    damping: float
 
 
 @kernel
 def descend(
-    hessian: Any,
-    penalty: Any,
-    work: Array,
-    step: float,
-    streak: int,
-    overshot: bool,
-    fresh: bool,
-    budget: int,
-    target: float,
-) -> tuple[int, float, int, bool, float, float]:
-    """Takes up to `budget` steps, or until the residual is at most `target` or is noise.
+    hessian: Any, penalty: Any, prices: Prices, goal: Goal, work: Array, state: Array, budget: int
+) -> bool:
+    """Takes up to `budget` steps, and tells whether the goal is met.
 
-    Entry j takes the step γ/metric[j]. With `fresh`, the gradient in LINEAR is turned into c.
-    Returns the count of steps, the three values to carry on with, and ‖x − y‖ and ‖x‖.
+    A Newton step is tried whenever gradient steps have cost as much as it would, so that neither
+    kind can waste more than half of the time. At first, LINEAR holds the gradient.
     """
-    x, previous, hx, previous_hx = work[X], work[PREVIOUS], work[HX], work[PREVIOUS_HX]
-    linear, metric, y, hy = work[LINEAR], work[METRIC], work[Y], work[HY]
-    trial, steps = work[TRIAL], work[STEPS]
-    following, following_hx = work[FOLLOWING], work[FOLLOWING_HX]
-    n = x.size
-    if fresh:
-        hessian.multiply_into(x, hx)
-        for j in range(n):
-            linear[j] -= hx[j]
-    taken, moved, size, done = 0, 0.0, 0.0, False
-    while taken < budget and not done:
-        a = greedy_momentum(overshot)
-        for j in range(n):
-            y[j] = x[j] + a * (x[j] - previous[j])
-            hy[j] = hx[j] + a * (hx[j] - previous_hx[j])
-        step, streak = lengthened(step, streak), streak + 1
-        along, is_noise = 0.0, False
-        for _ in range(_MAX_CUTS):
-            for j in range(n):
-                steps[j] = step / metric[j]
-                trial[j] = y[j] - steps[j] * (linear[j] + hy[j])
-            penalty.prox_into(trial, steps, following)
-            hessian.multiply_into(following, following_hx)
-            moved, size, bent, along = 0.0, 0.0, 0.0, 0.0
-            for j in range(n):
-                move = following[j] - y[j]
-                moved += metric[j] * move * move
-                size += metric[j] * following[j] * following[j]
-                bent += move * (following_hx[j] - hy[j])
-                along += metric[j] * move * (following[j] - x[j])
-            is_noise = moved <= (NOISE * DOUBLE_EPSILON) ** 2 * size
-            if is_noise or not is_too_long(step, bent / moved):
-                break
-            step, streak = shortened(step, bent / moved), 0
-        for j in range(n):
-            previous[j], previous_hx[j] = x[j], hx[j]
-        for j in range(n):
-            x[j], hx[j] = following[j], following_hx[j]
-        if is_noise:
-            streak = 0
-        overshot = along <= 0
-        done = is_noise or math.sqrt(moved) <= target * step
-        taken += 1
-    return taken, step, streak, overshot, math.sqrt(moved), math.sqrt(size)
+    progress = state[0]
+    if progress["taken"] == 0:
+        _multiply(hessian, goal.damping, work, X, HX)
+        for j in range(work.shape[1]):
+            work[LINEAR, j] -= work[HX, j]
+    end, pause = min(progress["taken"] + budget, goal.limit), progress["effort"] + _LONGEST_CALL
+    while progress["taken"] < end and progress["effort"] < pause and not progress["done"]:
+        support = float(progress["support"])
+        newton_cost = _newton_cost(prices, support)
+        waited = progress["effort"] - progress["effort_at_newton"]
+        is_due = progress["polish"] == 1 or waited > newton_cost * 2.0 ** progress["failures"]
+        # A gradient step must follow a Newton step, to measure it.
+        if is_due and progress["taken"] + 1 < goal.limit:
+            progress["polish"] *= 2
+            progress["failures"] += not _newton_step(hessian, penalty, goal.damping, work)
+            progress["overshot"] = 1
+            progress["effort"] += newton_cost
+            progress["effort_at_newton"] = progress["effort"]
+        else:
+            gradient_step(hessian, penalty, goal.damping, work, progress)
+            progress["effort"] += prices.product + prices.product_per_entry * support
+            progress["effort"] += 2 * costs.GATHER * work.shape[1] + 12 * costs.LOOP
+            progress["done"] = _meets(goal, penalty, work[X], progress, newton_cost)
+        progress["taken"] += 1
+    return bool(progress["done"] or progress["taken"] >= goal.limit)
 
 
-@kernel
-def multiply(hessian: Any, x: Array, out: Array) -> None:
-    hessian.multiply_into(x, out)
+@jitable
+def _newton_cost(prices: Prices, size: float) -> float:
+    if size > GRAM_CAP:
+        return math.inf
+    per_entry = prices.gram_per_entry + 4 * costs.GATHER + costs.FLOP * size / 6
+    return 200 * costs.LOOP + size * (prices.gram_per_row + 20 * costs.LOOP + size * per_entry)
+
+
+@jitable
+def _meets(goal: Goal, penalty: Any, x: Array, progress: Any, newton_cost: float) -> bool:
+    move, size, step = progress["move"], progress["size"], progress["step"]
+    if progress["taken"] == 0:
+        progress["first_move"], progress["first_size"], progress["first_step"] = move, size, step
+    if move <= _NOISE * size:
+        return True
+    is_rough = move / step <= goal.rough * progress["first_move"] / progress["first_step"]
+    if is_rough and progress["effort"] > goal.patience:
+        return True
+    if move / step * size > goal.exact * penalty.value(x):
+        return False
+    # Where it costs next to nothing, one last Newton step makes the answer exact.
+    if progress["polish"] == 0 and newton_cost < goal.patience / 4:
+        progress["polish"] = 1
+        return False
+    return True
+
+
+@jitable
+def gradient_step(hessian: Any, penalty: Any, damping: float, work: Array, progress: Any) -> None:
+    n = work.shape[1]
+    a = greedy_momentum(progress["overshot"] > 0)
+    for j in range(n):
+        work[Y, j] = work[X, j] + a * (work[X, j] - work[PREVIOUS, j])
+    for j in range(n):
+        work[HY, j] = work[HX, j] + a * (work[HX, j] - work[PREVIOUS_HX, j])
+    step, streak = lengthened(progress["step"], progress["streak"]), progress["streak"] + 1
+    moved, size, along, support = 0.0, 0.0, 0.0, 0
+    for _ in range(_MAX_CUTS):
+        for j in range(n):
+            work[STEPS, j] = step / work[METRIC, j]
+        for j in range(n):
+            work[TRIAL, j] = work[Y, j] - work[STEPS, j] * (work[LINEAR, j] + work[HY, j])
+        penalty.prox_into(work[TRIAL], work[STEPS], work[NEXT])
+        _multiply(hessian, damping, work, NEXT, NEXT_HX)
+        moved, size, bent, along, support = 0.0, 0.0, 0.0, 0.0, 0
+        for j in range(n):
+            following, metric = work[NEXT, j], work[METRIC, j]
+            move = following - work[Y, j]
+            moved += metric * move * move
+            size += metric * following * following
+            bent += move * (work[NEXT_HX, j] - work[HY, j])
+            along += metric * move * (following - work[X, j])
+            support += following != 0
+        if moved <= _NOISE**2 * size or not is_too_long(step, bent / moved):
+            break
+        step, streak = shortened(step, bent / moved), 0
+    _accept(work)
+    progress["step"], progress["streak"], progress["overshot"] = step, streak, along <= 0
+    progress["move"], progress["size"] = math.sqrt(moved), math.sqrt(size)
+    progress["support"] = support
+
+
+@jitable
+def _newton_step(hessian: Any, penalty: Any, damping: float, work: Array) -> bool:
+    """It is kept only if it lowers the objective."""
+    x, gradient, following = work[X], work[TRIAL], work[NEXT]
+    for j in range(x.size):
+        gradient[j] = work[LINEAR, j] + work[HX, j]
+    if not newton_point(hessian, penalty, x, gradient, damping, following):
+        return False
+    _multiply(hessian, damping, work, NEXT, NEXT_HX)
+    before = penalty.value(x)
+    rise = penalty.value(following) - before
+    for j in range(x.size):
+        rise += (following[j] - x[j]) * (gradient[j] + (work[NEXT_HX, j] - work[HX, j]) / 2)
+    if not rise <= _NOISE * before:
+        return False
+    _accept(work)
+    return True
+
+
+@jitable
+def _multiply(hessian: Any, damping: float, work: Array, source: int, target: int) -> None:
+    hessian.multiply_into(work[source], work[target])
+    for j in range(work.shape[1]):
+        work[target, j] += damping * work[METRIC, j] * work[source, j]
+
+
+@jitable
+def _accept(work: Array) -> None:
+    for source, target in ((X, PREVIOUS), (HX, PREVIOUS_HX), (NEXT, X), (NEXT_HX, HX)):
+        for j in range(work.shape[1]):
+            work[target, j] = work[source, j]

@@ -1,92 +1,92 @@
 """The exact finish: a Newton step along the penalty's face, which bends at the face's walls."""
 
-import math
+from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array
-from fista.core.face import Face
-from fista.core.jit import jitable, kernel
-
-# Past this many walls the face was a poor guess, and gradient steps find a better one sooner.
-_MAX_WALLS = 96
+from fista.core.arrays import DOUBLE_EPSILON, Array
+from fista.core.face import Walls, merge_clusters
+from fista.core.jit import jitable
+from fista.routes.cholesky import factorise, solve_lower, solve_upper, square_for
 
 
-def newton_point(face: Face, gram: Array, gradient: Array, precision: float) -> Array | None:
-    """The new values on `face.entries`, from the loss's Hessian and gradient on them."""
-    hessian = face.project_matrix(gram)
+@jitable
+def newton_point(
+    hessian: Any, penalty: Any, x: Array, gradient: Array, damping: float, out: Array
+) -> bool:
+    """Writes the point to `out`, unless the Hessian on the face at x cannot be factorised."""
+    face = penalty.face(x)
+    entries, n = face.entries, face.position.size
+    matrix = square_for(entries.size)
+    hessian.gram_into(entries, matrix)
+    merge_clusters(face, matrix)
+    if n < entries.size:
+        merged, matrix = matrix, square_for(n)
+        for i in range(n):
+            for j in range(i + 1):
+                matrix[i, j] = merged[i, j]
     # A trace of ridge turns a singular Hessian's null space into a walk to the nearest wall.
-    diagonal = np.einsum("ii->i", hessian)
-    diagonal *= 1 + 4 * precision * (16 + math.sqrt(diagonal.size))
-    diagonal[diagonal <= 0] = 1
-    if face.curvature is not None:
-        hessian += face.curvature
-    try:
-        factor = np.linalg.cholesky(hessian)
-    except np.linalg.LinAlgError:
-        return None
-    position = face.position.copy()
-    downhill = -(face.project(gradient) + face.slope)
-    space = np.empty((min(position.size, _MAX_WALLS) + 2, position.size))
-    walk(factor, downhill, position, *face.walls, space)
-    return face.lift(position)
+    ridge = 1 + damping + 64 * DOUBLE_EPSILON
+    downhill = np.zeros(n)
+    for c in range(n):
+        matrix[c, c] = matrix[c, c] * ridge if matrix[c, c] > 0 else 1.0
+        downhill[c] = -face.slope[c]
+    penalty.add_curvature(face, matrix)
+    if n == 0 or not factorise(matrix):
+        return False
+    for a in range(entries.size):
+        downhill[face.cluster[a]] -= face.signs[a] * gradient[entries[a]]
+    _walk(matrix, downhill, face.position, face.walls)
+    for j in range(out.size):
+        out[j] = 0.0
+    for a in range(entries.size):
+        out[entries[a]] = face.signs[a] * face.position[face.cluster[a]]
+    return True
 
 
-@kernel
-def walk(
-    factor: Array,
-    downhill: Array,
-    position: Array,
-    upper: Array,
-    lower: Array,
-    scale: Array,
-    space: Array,
-) -> None:
+@jitable
+def _walk(factor: Array, downhill: Array, position: Array, walls: Walls) -> None:
     """Moves `position` towards the quadratic's minimum, and holds each wall that it meets.
 
     Where the Hessian LLᵀ is the identity, holding a wall removes its normal from the direction,
-    so one factorisation serves the whole walk.
+    so one factorisation serves the whole walk. Past a few walls the face was a poor guess, and
+    gradient steps find a better one sooner.
     """
+    side, upper, scale, lower = walls
     n = position.size
-    direction = space[-1]
-    _solve_lower(factor, downhill, 0)
+    normals, direction = np.empty((min(n, 24 + n // 32), n)), np.empty(n)
+    is_held = np.zeros(side.size, np.int64)
+    solve_lower(factor, downhill, 0)
     held, reach = 0, 0.0
-    while held < space.shape[0] - 1 and reach < 1:
+    while held < normals.shape[0] and reach < 1:
         for j in range(n):
             direction[j] = downhill[j]
-        _solve_upper(factor, direction)
+        solve_upper(factor, direction)
         reach, wall = 1.0, -1
-        for w in range(upper.size):
-            closing = scale[w] * direction[lower[w]] - direction[upper[w]]
-            room = position[upper[w]] - scale[w] * position[lower[w]]
-            if closing > 0 and 0 < room < reach * closing:
+        for w in range(side.size):
+            closing = scale[w] * direction[lower[w]] - side[w] * direction[upper[w]]
+            room = max(side[w] * position[upper[w]] - scale[w] * position[lower[w]], 0.0)
+            if room < reach * closing and not is_held[w]:
                 reach, wall = room / closing, w
         for j in range(n):
             position[j] += reach * direction[j]
             downhill[j] *= 1 - reach
         if wall >= 0:
-            normal = space[held]
+            normal = normals[held]
             for j in range(n):
                 normal[j] = 0.0
-            normal[upper[wall]] += 1.0
+            normal[upper[wall]] += side[wall]
             normal[lower[wall]] -= scale[wall]
-            _solve_lower(factor, normal, min(upper[wall], lower[wall]))
-            for earlier in range(2 * held):
-                _remove(normal, space[earlier % held])
+            solve_lower(factor, normal, min(upper[wall], lower[wall] if scale[wall] else n))
+            for earlier in range(held):
+                _remove(normal, normals[earlier])
             _remove(downhill, normal)
-            held += 1
-        _snap(position, upper, lower, scale, wall)
-
-
-@jitable
-def _snap(position: Array, upper: Array, lower: Array, scale: Array, wall: int) -> None:
-    """Puts the point exactly on the wall that it met, and on any that rounding took it through."""
-    for w in range(upper.size):
-        if w == wall or position[upper[w]] < scale[w] * position[lower[w]]:
-            if scale[w] == 0:
-                position[upper[w]] = 0.0
-            else:
-                position[lower[w]] = position[upper[w]] / scale[w]
+            is_held[wall], held = 1, held + 1
+    for w in range(side.size):  # Rounding leaves the point only near the walls that it holds.
+        if is_held[w] and scale[w] == 0:
+            position[upper[w]] = 0.0
+        elif is_held[w]:
+            position[lower[w]] = side[w] * position[upper[w]] / scale[w]
 
 
 @jitable
@@ -98,23 +98,3 @@ def _remove(vector: Array, normal: Array) -> None:
     share = along / length if length > 0 else 0.0
     for j in range(vector.size):
         vector[j] -= share * normal[j]
-
-
-@jitable
-def _solve_lower(factor: Array, vector: Array, first: int) -> None:
-    """For a vector that is zero before `first`."""
-    for i in range(first, vector.size):
-        row, known = factor[i, first:i], vector[first:i]
-        rest = 0.0
-        for j in range(row.size):
-            rest += row[j] * known[j]
-        vector[i] = (vector[i] - rest) / factor[i, i]
-
-
-@jitable
-def _solve_upper(factor: Array, vector: Array) -> None:
-    for i in range(vector.size - 1, -1, -1):
-        value = vector[i] / factor[i, i]
-        vector[i] = value
-        for j in range(i):
-            vector[j] -= value * factor[i, j]

@@ -1,4 +1,7 @@
-"""The Hessian on a working set, in three forms that a kernel can multiply by."""
+"""The Hessian on a working set, in three forms for a kernel.
+
+Each has `multiply_into(x, out)`, and `gram_into(entries, out)` for its rows and columns `entries`.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.jit import jitable
+from fista.routes.compressed import Compressed, combine_lines
 
 
 @jitable
@@ -24,30 +28,38 @@ def combine_rows(rows: Array, x: Array, out: Array) -> None:
             held = 0
         else:
             held, a, b, c = held + 1, j, a, b
-    for _ in range(held):
-        xa = x[a]
+    if held:
+        xa, xb, xc = x[a], x[b] * (held > 1), x[c] * (held > 2)
         for i in range(out.size):
-            out[i] += xa * rows[a, i]
-        a, b = b, c
+            out[i] += xa * rows[a, i] + xb * rows[b, i] + xc * rows[c, i]
 
 
 @jitable
 class GramHessian(NamedTuple):
+    """The Gram matrix, in the top left corner of `gram`."""
+
     gram: Array
 
     def multiply_into(self, x: Array, out: Array) -> None:
         combine_rows(self.gram, x, out)
 
+    def gram_into(self, entries: Array, out: Array) -> None:
+        gram = self.gram
+        for a in range(entries.size):
+            row = np.uint64(entries[a])
+            for b in range(entries.size):
+                out[a, b] = gram[row, np.uint64(entries[b])]
+
 
 @jitable
 class DenseHessian(NamedTuple):
-    """BᵀB from the columns of B, one in each row of `columns`."""
+    """BᵀB from the columns of B, one in each row of `columns`. `samples` is room for Bx."""
 
     columns: Array
     samples: Array
 
     def multiply_into(self, x: Array, out: Array) -> None:
-        columns, samples = self.columns, self.samples
+        columns, samples = self
         combine_rows(columns, x, samples)
         for j in range(out.size):
             product = 0.0
@@ -55,36 +67,50 @@ class DenseHessian(NamedTuple):
                 product += columns[j, i] * samples[i]
             out[j] = product
 
+    def gram_into(self, entries: Array, out: Array) -> None:
+        columns = self.columns
+        for a in range(entries.size):
+            for b in range(a + 1):
+                left, right, product = entries[a], entries[b], 0.0
+                for i in range(columns.shape[1]):
+                    product += np.float64(columns[left, i]) * columns[right, i]
+                out[a, b] = out[b, a] = product
+
 
 @jitable
 class SparseHessian(NamedTuple):
-    """Bᵀ(I − ccᵀ)B for compressed columns B. The unit vector c centres them, and may be empty.
+    """BᵀB − ccᵀ for a sparse B, held both ways. c centres it, and is empty if nothing does."""
 
-    Indices are unsigned, which spares the compiled loops a test for negative ones.
-    """
-
-    starts: Array
-    rows: Array
-    values: Array
+    columns: Compressed
+    rows: Compressed
     centre: Array
     samples: Array
 
     def multiply_into(self, x: Array, out: Array) -> None:
-        starts, rows, values, centre, samples = self
-        for i in range(samples.size):
-            samples[i] = 0.0
-        for j in range(x.size):
-            entry = x[j]
-            if entry != 0:
-                for p in range(starts[j], starts[j + 1]):
-                    samples[rows[np.uint64(p)]] += entry * values[np.uint64(p)]
-        level = 0.0
-        for i in range(centre.size):
-            level += centre[i] * samples[i]
-        for i in range(centre.size):
-            samples[i] -= level * centre[i]
+        centre, samples = self.centre, self.samples
+        starts, indices, values = self.columns
+        combine_lines(self.columns, x, samples)
         for j in range(x.size):
             product = 0.0
             for p in range(starts[j], starts[j + 1]):
-                product += values[np.uint64(p)] * samples[rows[np.uint64(p)]]
+                product += values[p] * samples[indices[p]]
             out[j] = product
+        level = 0.0
+        for j in range(centre.size):
+            level += centre[j] * x[j]
+        for j in range(centre.size):
+            out[j] -= level * centre[j]
+
+    def gram_into(self, entries: Array, out: Array) -> None:
+        columns, rows, centre = self.columns, self.rows, self.centre
+        products = np.empty(columns.starts.size - 1)
+        for a in range(entries.size):
+            j = entries[a]
+            for b in range(products.size):
+                products[b] = -centre[j] * centre[b] if centre.size else 0.0
+            for p in range(columns.starts[j], columns.starts[j + 1]):
+                i, value = np.int64(columns.indices[p]), columns.values[p]
+                for q in range(rows.starts[i], rows.starts[i + 1]):
+                    products[rows.indices[q]] += value * rows.values[q]
+            for b in range(entries.size):
+                out[a, b] = products[np.uint64(entries[b])]

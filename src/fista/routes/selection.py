@@ -1,62 +1,123 @@
-"""Chooses the working set: the support, and as many again of the blocks nearest to joining it."""
-
-from collections.abc import Callable
+"""Chooses the working set: the support, and the blocks that press hardest to join it."""
 
 import numpy as np
 
 from fista.core.arrays import Array
+from fista.core.jit import jitable, kernel
 from fista.core.partition import Partition
+from fista.routes.restriction import Restrictor
 
-SMALLEST = 64
-GROWTH = 2.0
+#: The newcomers of a round may number this share of the support.
+GROWTH = 1.0
+#: A block with this much pressure is likely to move soon, so it may join or stay.
+NEAR = 0.85
 
 
 class Selection:
-    def __init__(
-        self, partition: Partition, scales: Array, prefers_everything: Callable[[int], bool]
-    ) -> None:
-        self._partition, self._prefers_everything = partition, prefers_everything
-        self._inverse_lengths = 1 / np.sqrt(scales)
+    def __init__(self, partition: Partition, restrictor: Restrictor, x: Array) -> None:
+        self._partition, self._restrictor = partition, restrictor
+        self._opening = max(restrictor.opening * partition.count // x.size, 4)
         #: The blocks, their columns, and where the last set had the columns that come first.
         self.blocks = self.columns = self.kept = np.arange(0)
-        #: Whether no block outside the set wanted to move, when that was last checked.
-        self.is_settled = False
+        #: The highest pressure outside the set, before it was last updated. At most 1 is optimal.
+        self.outside = np.inf
 
-    def update(self, margins: Array, x: Array) -> bool:
-        """Returns whether the set changed. `margins` is overwritten."""
+    @property
+    def has_everything(self) -> bool:
+        return self.blocks.size == self._partition.count
+
+    def update(self, pressures: Array, x: Array) -> bool:
+        """Returns whether the set changed. `pressures` is overwritten."""
         partition, old = self._partition, self.blocks
-        self.is_settled = old.size == partition.count
-        if self.is_settled:
-            return False
-        scores = np.multiply(margins, self._inverse_lengths, out=margins)
-        wanting = np.count_nonzero(scores < 0)
-        self.is_settled = old.size > 0 and wanting == np.count_nonzero(scores[old] < 0)
-        if self.is_settled:
-            return False
-
-        active = (partition.means(x != 0) != 0).nonzero()[0]
-        width = x.size / partition.count
-        size = max(int(GROWTH * active.size), int(SMALLEST / width), active.size + 4)
-        chosen = np.arange(partition.count)
-        if size < partition.count:
-            scores[active] = -np.inf
-            chosen = _least(scores, size, wanting)
-        if self._prefers_everything(partition.members(chosen).size):
-            self.blocks, self.kept, self.is_settled = np.arange(partition.count), old[:0], True
+        if old.size:
+            is_active = partition.any_within(x[self.columns] != 0, old)
         else:
-            is_chosen = np.zeros(partition.count, bool)
-            is_chosen[chosen] = True
-            stays = is_chosen[old]
-            is_chosen[old] = False
-            self.blocks = np.concatenate([old[stays], is_chosen.nonzero()[0]])
-            is_chosen[old] = stays
-            self.kept = partition.repeat(is_chosen, old).nonzero()[0]
-        self.columns = partition.members(self.blocks)
+            # A start that is not zero is taken in whole, and counts as active.
+            old = (partition.means(x != 0) != 0).nonzero()[0]
+            is_active = np.ones(old.size, bool)
+        room = max(int(GROWTH * np.count_nonzero(is_active)), self._opening)
+        blocks, stays, self.outside = choose(pressures, old, is_active, room, NEAR)
+        if self.blocks.size and self.outside <= 1:
+            return False
+        columns = partition.members(blocks)
+        self.kept = partition.repeat(stays, old).nonzero()[0][: self.columns.size]
+        if self._restrictor.prefers_everything(columns.size):
+            blocks = np.arange(partition.count)
+            columns = partition.members(blocks)
+        self.blocks, self.columns = blocks, columns
         return True
 
 
-def _least(scores: Array, count: int, negative: int) -> Array:
-    if count < negative < scores.size // 2:
-        candidates = (scores < 0).nonzero()[0]
-        return candidates[scores[candidates].argpartition(count)[:count]]
-    return scores.argpartition(count)[:count]
+@kernel
+def choose(
+    pressures: Array, old: Array, is_active: Array, room: int, near: float
+) -> tuple[Array, Array, float]:
+    """The new blocks, which of the old ones stay, and the highest pressure outside the old ones.
+
+    Those that stay come first, in their order. Up to `room` newcomers follow, in ascending order.
+    """
+    stays, staying = np.zeros(old.size, np.bool_), 0
+    for a in range(old.size):
+        stays[a] = is_active[a] or pressures[old[a]] > near
+        staying += stays[a]
+        pressures[old[a]] = -1.0
+    # The candidates are thinned to the best whenever they overflow, which raises the bar.
+    candidates, count = np.empty(3 * room, np.int64), 0
+    bar, highest = near if staying else -1.0, 0.0
+    for block in range(pressures.size):
+        if pressures[block] > bar:
+            highest = max(highest, pressures[block])
+            candidates[count], count = block, count + 1
+            if count == candidates.size:
+                bar, count = _keep_best(pressures, candidates, count, room), room
+    if count > room:
+        _keep_best(pressures, candidates, count, room)
+        count = room
+    blocks, place = np.empty(staying + count, np.int64), 0
+    for a in range(old.size):
+        if stays[a]:
+            blocks[place], place = old[a], place + 1
+    for a in range(count):
+        blocks[place + a] = candidates[a]
+    return blocks, stays, highest
+
+
+@jitable
+def _keep_best(pressures: Array, candidates: Array, count: int, room: int) -> float:
+    """Moves the `room` best to the front, in their order, and returns the least of them."""
+    values = np.empty(count)
+    for a in range(count):
+        values[a] = pressures[candidates[a]]
+    bar = _nth_largest(values, room)
+    ties = room
+    for a in range(count):
+        ties -= values[a] > bar
+    place = 0
+    for a in range(count):
+        pressure = pressures[candidates[a]]
+        if pressure > bar or (pressure == bar and ties > 0):
+            ties -= pressure == bar
+            candidates[place], place = candidates[a], place + 1
+    return bar
+
+
+@jitable
+def _nth_largest(values: Array, n: int) -> float:
+    """Quickselect without branches, which compiles in a fraction of the time of `np.partition`."""
+    low, high = 0, values.size
+    while high - low > 1:
+        pivot = values[(low + high) // 2]
+        above = low
+        for a in range(low, high):
+            value = values[a]
+            values[a], values[above] = values[above], value
+            above += value > pivot
+        equal = above
+        for a in range(above, high):
+            value = values[a]
+            values[a], values[equal] = values[equal], value
+            equal += value == pivot
+        if above < n <= equal:
+            return float(pivot)
+        low, high = (low, above) if n <= above else (equal, high)
+    return float(values[low])

@@ -12,16 +12,21 @@ from fista.core.checkpoint import Checkpoint, Pace
 from fista.core.gap import Bound, Certifier
 from fista.core.loss import HasDesign
 from fista.core.penalty import Separable, can
+from fista.operators.dense import DenseMatrix
 from fista.routes import costs
-from fista.routes.restriction import restrictor_for
+from fista.routes.dense_restrictor import DenseRestrictor
+from fista.routes.descent import LINEAR, METRIC, PROGRESS, ROWS, Goal, X, descend
+from fista.routes.restriction import Restriction, Restrictor
 from fista.routes.selection import Selection
-from fista.routes.subproblem import Subproblem
+from fista.routes.sparse_restrictor import SparseRestrictor
 
-# While the working set still changes, its residual need only fall to this share.
+#: While the working set still changes, its residual need only fall to this share.
 ROUGH = 0.1
-# The gap falls about in step with the residual; this is the margin on that guess.
+PATIENCE = 0.5
+# The margin on the guess that the residual makes at the gap.
 _AIM = 0.1
-_ROUND_CALLS = 80
+# The gap is worth computing when the pressure outside is this near to 1, or the rounds this many.
+_CLOSE, _MANY_ROUNDS = 100, 12
 
 
 def suits(certifier: Certifier, x: Array) -> bool:
@@ -40,8 +45,10 @@ def suits(certifier: Certifier, x: Array) -> bool:
 class Point:
     """An iterate, with the products at it, each made only if it is asked for."""
 
-    def __init__(self, certifier: Certifier, x: Array) -> None:
+    def __init__(self, certifier: Certifier, x: Array, z: Array | None = None) -> None:
         self._certifier, self.x = certifier, x
+        if z is not None:
+            self.z = z
 
     @cached_property
     def z(self) -> Array:
@@ -55,19 +62,14 @@ class Point:
     def gradient(self) -> Array:
         return self._certifier.loss.adjoint(self.slope)
 
-    @cached_property
-    def bound(self) -> Bound:
-        return self._certifier.bound(self.x, self.z, self.slope, self.gradient)
-
     def assess(self, *, thorough: bool = False) -> Bound:
-        if not thorough:
-            return self.bound
-        return self._certifier.bound(self.x, self.z, self.slope, self.gradient, thorough=True)
+        return self._certifier.bound(self.x, self.z, self.slope, self.gradient, thorough=thorough)
 
-    def moved(self, columns: Array, values: Array) -> "Point":
+    def moved(self, columns: Array, values: Array, restriction: Restriction) -> "Point":
         x = np.zeros(self.x.size, self.x.dtype)
         x[columns] = values
-        return Point(self._certifier, x)
+        z = restriction.forward(x[columns]) if restriction.forward else None
+        return Point(self._certifier, x, z)
 
     def checkpoint(self, k: int, change: float, pace: Pace | None = None) -> Checkpoint:
         return Checkpoint(k, self.x, change, self.assess, lambda: self.z, pace)
@@ -80,42 +82,48 @@ def checkpoints(
     penalty: Separable = certifier.penalty
     point = Point(certifier, x)
     design = loss.design(point.z)
-    restrictor = restrictor_for(design)
+    is_dense = isinstance(design.matrix, DenseMatrix)
+    restrictor: Restrictor = DenseRestrictor(design) if is_dense else SparseRestrictor(design)
     partition = penalty.partition(x.size)
-    scales = partition.means(design.diagonal).astype(np.float64, copy=False)
-    if not scales.min() > 0:  # Zero columns take long steps, straight to the penalty's minimum.
-        scales = np.where(scales > 0, scales, epsilon(x) * scales.max() or 1.0)
-    selection = Selection(partition, scales, restrictor.prefers_everything)
-    round_cost = _ROUND_CALLS * costs.CALL + 2 * restrictor.pass_cost
-    k, step = 0, 1.0
+    selection = Selection(partition, restrictor, x)
+    selection.update(penalty.pressures(point.gradient), x)
+    patience = PATIENCE * (costs.ROUND + 2 * restrictor.pass_cost)
+    k, rounds, step, exact, changed = 0, 0, 1.0, _AIM * tol, True
     while True:
-        if selection.update(penalty.margins(point.gradient), point.x):
-            restriction = None  # Frees the old one first.
-            restriction = restrictor.restrict(selection.columns, selection.kept)
-            local_penalty = penalty.restrict(selection.blocks)
-            metric = partition.repeat(scales, selection.blocks)
         columns = selection.columns
-        previous = point.x[columns]
-        sub = Subproblem(
-            restriction, local_penalty, previous, point.gradient[columns], metric, step
+        if changed:
+            restriction = restrictor.restrict(columns, selection.kept)
+            compiled = penalty.restrict(selection.blocks).compiled(columns.size)
+            metric = _metric(partition.equalise(restriction.diagonal, selection.blocks), x)
+        is_final = selection.has_everything or not changed
+        damping = 2 * epsilon(x) * (2 + math.sqrt(columns.size))
+        goal = Goal(0.0 if is_final else ROUGH, patience, exact, max_iter - k, damping)
+        work, state = np.zeros((ROWS, columns.size)), np.zeros(1, PROGRESS)
+        previous, progress = point.x[columns], state[0]
+        work[X], work[LINEAR], work[METRIC] = previous, point.gradient[columns], metric
+        progress["step"], progress["overshot"] = step, 1
+        arguments = (restriction.hessian, compiled, restriction.prices, goal, work, state)
+        while not descend(*arguments, 1 if every_step else max_iter):
+            change, previous = norm(work[X] - previous), work[X].copy()
+            interim = point.moved(columns, work[X], restriction)
+            yield interim.checkpoint(k + int(progress["taken"]), change)
+
+        k, rounds, step = k + int(progress["taken"]), rounds + 1, progress["step"]
+        point = point.moved(columns, work[X], restriction)
+        changed = not selection.has_everything and selection.update(
+            penalty.pressures(point.gradient), point.x
         )
-        sub.descend(1)
-        root = math.sqrt(sub.step)
-        pace = Pace(sub.move / root, sub.size / root)
-        exact = sub.residual * _share_to_reach(point.bound, tol)
-        rough = exact if selection.is_settled else max(exact, ROUGH * sub.residual)
-        stride = 1 if every_step else max_iter
-        for _ in sub.improve(rough, exact, round_cost, max_iter - k, stride):
-            if every_step:
-                change, previous = norm(sub.x - previous), sub.x.copy()
-                yield point.moved(columns, sub.x).checkpoint(k + sub.taken, change)
-        k, step = k + sub.taken, sub.step
-        point = point.moved(columns, sub.x)
-        yield point.checkpoint(k, norm(sub.x - previous), pace)
+        pace = None
+        if not changed or selection.outside <= 1 + _CLOSE * tol or rounds > _MANY_ROUNDS:
+            root = math.sqrt(progress["first_step"])
+            pace = Pace(progress["first_move"] / root, progress["first_size"] / root)
+        yield point.checkpoint(k, norm(work[X] - previous), pace)
+        if is_final and not changed:
+            exact *= _AIM**2
 
 
-def _share_to_reach(bound: Bound, tol: float) -> float:
-    """The share of today's residual at which the gap should meet the tolerance."""
-    if not bound.gap or not math.isfinite(bound.gap):
-        return ROUGH
-    return _AIM * min(max(tol * bound.objective, bound.allowance) / bound.gap, 1.0)
+def _metric(scales: Array, like: Array) -> Array:
+    """Zero columns take long steps, straight to the penalty's minimum."""
+    if scales.min() > 0:
+        return scales
+    return np.where(scales > 0, scales, epsilon(like) * scales.max() or 1.0)

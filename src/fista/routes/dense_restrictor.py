@@ -1,0 +1,140 @@
+"""Working sets of a dense matrix. Only the new columns are fetched and multiplied."""
+
+import math
+
+import numpy as np
+
+from fista.core.arrays import Array
+from fista.core.jit import kernel
+from fista.operators.matrix import Design
+from fista.routes import costs
+from fista.routes.hessians import DenseHessian, GramHessian
+from fista.routes.restriction import GRAM_CAP, Prices, Restriction, gram_prices
+
+_SPARE = 1.5
+_LINE = 8
+
+
+class DenseRestrictor:
+    def __init__(self, design: Design) -> None:
+        self._design, self._entries = design, design.matrix.entries
+        rows, self._width = self._entries.shape
+        self._columns = np.empty((0, rows), self._entries.dtype)
+        self._gram: Array | None = np.empty((0, 0))
+        self.pass_cost = costs.STREAM * self._entries.size
+        affordable = math.sqrt((costs.ROUND + 2 * self.pass_cost) / (costs.FLOP * rows))
+        self.opening = int(min(affordable, max(rows / 2, 8)))
+
+    def prefers_everything(self, size: int) -> bool:
+        """Past half the columns, two working sets at once would outgrow one copy of A."""
+        return 2 * size > self._width
+
+    def restrict(self, columns: Array, kept: Array) -> Restriction:
+        rows, size = self._entries.shape[0], columns.size
+        wants_gram = size <= min(GRAM_CAP, max(4 * rows, 256))
+        if size == self._width:
+            self._columns, self._gram, kept = self._columns[:0].copy(), None, kept[:0]
+            if wants_gram:
+                return _with_gram(self._design.gram(columns), size, None)
+        block = self._fetch(columns, kept)
+        design = self._design
+        is_plain = design.weights is None and not design.centred
+        forward = (lambda x: x.astype(block.dtype, copy=False) @ block) if is_plain else None
+        if wants_gram:
+            return _with_gram(self._extend_gram(block, kept), size, forward)
+        self._gram, column = None, costs.STREAM * rows + costs.LOOP
+        prices = Prices(column * size, column, 0.0, column / 2)
+        diagonal = np.einsum("ji,ji->j", block, block, dtype=np.float64)
+        return Restriction(DenseHessian(block, np.empty(rows)), diagonal, prices, forward)
+
+    def _capacity(self, size: int, limit: int) -> int:
+        return max(min(int(_SPARE * size), limit), size)
+
+    def _fetch(self, columns: Array, kept: Array) -> Array:
+        """The design's columns, one in each row."""
+        entries, design, old = self._entries, self._design, self._columns
+        if columns.size > old.shape[0]:
+            capacity = self._capacity(columns.size, self._width // 2)
+            self._columns = np.empty((capacity, old.shape[1]), old.dtype)
+        move_rows(old, kept, self._columns)
+        block, new = self._columns[: columns.size], columns[kept.size :]
+        fresh = block[kept.size :]
+        if entries.flags.f_contiguous:
+            entries.T.take(new, axis=0, out=fresh, mode="clip")
+        else:
+            gather_columns(entries, new, fresh)
+        if design.means is not None:
+            fresh -= design.means[new, None]
+        if design.roots is not None:
+            fresh *= design.roots
+        return block
+
+    def _extend_gram(self, block: Array, kept: Array) -> Array:
+        gram, size = self._gram, block.shape[0]
+        if gram is None:
+            gram, kept = np.empty((0, 0)), kept[:0]
+        old, start = gram, kept.size
+        if size > gram.shape[0]:
+            capacity = self._capacity(size, GRAM_CAP)
+            # An odd count of cache lines keeps the rows from evicting each other.
+            gram = np.empty((capacity, (capacity // _LINE + 1 | 1) * _LINE))
+        if start:
+            keep_products(old, kept, gram)
+        fresh = block[start:]
+        np.matmul(fresh, fresh.T, out=gram[start:size, start:size])
+        if start:
+            np.matmul(fresh, block[:start].T, out=gram[start:size, :start])
+            mirror(gram, start, size)
+        self._gram = gram
+        return gram
+
+
+def _with_gram(gram: Array, size: int, forward: Array) -> Restriction:
+    prices = gram_prices(size)
+    return Restriction(GramHessian(gram), gram.diagonal()[:size], prices, forward)
+
+
+@kernel
+def move_rows(source: Array, kept: Array, target: Array) -> None:
+    """`kept` ascends, so the two arrays may be one."""
+    is_same = source.shape[0] == target.shape[0]
+    for a in range(kept.size):
+        old = kept[a]
+        if old != a or not is_same:
+            for i in range(source.shape[1]):
+                target[a, i] = source[old, i]
+
+
+@kernel
+def gather_columns(entries: Array, columns: Array, out: Array) -> None:
+    """Transposes columns out of row-major storage, a cache line of each at a time."""
+    rows = entries.shape[0]
+    whole = rows - rows % _LINE
+    for start in range(0, whole, _LINE):
+        for a in range(columns.size):
+            j = np.uint64(columns[a])
+            for line in range(_LINE):
+                i = np.uint64(start + line)
+                out[a, i] = entries[i, j]
+    for row in range(whole, rows):
+        for a in range(columns.size):
+            out[a, row] = entries[row, columns[a]]
+
+
+@kernel
+def keep_products(old: Array, kept: Array, gram: Array) -> None:
+    """Moves the rows and columns `kept` to the corner of `gram`, which may be `old` itself."""
+    start = kept.size
+    if old.shape[0] != gram.shape[0] or kept[-1] != start - 1:
+        for a in range(start):
+            for b in range(start):
+                gram[a, b] = old[np.uint64(kept[a]), np.uint64(kept[b])]
+
+
+@kernel
+def mirror(gram: Array, start: int, size: int) -> None:
+    """Copies the new rows, from `start` to `size`, into the old rows' new columns."""
+    for first in range(start, size, 4 * _LINE):
+        for a in range(start):
+            for b in range(np.uint64(first), np.uint64(min(first + 4 * _LINE, size))):
+                gram[a, b] = gram[b, a]
