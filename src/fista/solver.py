@@ -48,7 +48,7 @@ def solve(
     """Minimise loss(x) + penalty(x).
 
     >>> from fista import L1, LeastSquares
-    >>> solve(LeastSquares([[1, 0], [0, 1]], [3, 0.5]), L1(1)).x.round(4)
+    >>> solve(LeastSquares([[1, 0], [0, 1]], [3, 0.5]), L1(1)).x
     array([2., 0.])
 
     Args:

@@ -47,7 +47,14 @@ class Certifier:
                 self._projection = DualProjection(loss, free)
 
     def bound(
-        self, x: Array, z: Any, slope: Any, gradient: Array, *, thorough: bool = False
+        self,
+        x: Array,
+        z: Any,
+        slope: Any,
+        gradient: Array,
+        *,
+        thorough: bool = False,
+        terms: float | None = None,
     ) -> Bound:
         """`slope` is ∇f at any point, and `gradient` is its adjoint.
 
@@ -56,7 +63,7 @@ class Certifier:
         """
         cost = self.penalty(x)
         objective = self.loss.value(z) + cost
-        magnitude = self.loss.magnitude(x, z)
+        magnitude = self.loss.magnitude(x, z, terms)
         if not self.has_dual:
             return Bound(objective, None, 0.0, magnitude)
         if not math.isfinite(objective):

@@ -59,8 +59,11 @@ class Loss(ABC):
         """The length of θ, in the units of `magnitude`."""
         return math.sqrt(inner(theta, theta))
 
-    def magnitude(self, x: Array, z: Any) -> float:
-        """The size of the terms that are summed into the residual; it sets the rounding error."""
+    def magnitude(self, x: Array, z: Any, terms: float | None = None) -> float:
+        """The size of the terms that are summed into the residual; it sets the rounding error.
+
+        `terms` is Σ ‖column j‖²·xⱼ², from a caller that has the columns at hand.
+        """
         return math.sqrt(2 * abs(self.value(z)))
 
     def intercept(self, x: Array, z: Any) -> Any:
@@ -137,6 +140,9 @@ class Loss(ABC):
 class HasDesign(Protocol):
     """A loss on an explicit matrix, whose Hessian can be restricted to a few columns."""
 
+    #: ∇F(0), which the check of the matrix yields.
+    origin_gradient: Array
+
     def design(self, z: Array) -> Any:
         """The weighted, centred matrix B with ∇²F = BᵀB, or None."""
 
@@ -198,7 +204,7 @@ class LossSum(Loss):
     def slope_norm(self, theta: Pair) -> float:
         return math.hypot(self.left.slope_norm(theta.left), self.right.slope_norm(theta.right))
 
-    def magnitude(self, x: Array, z: Pair) -> float:
+    def magnitude(self, x: Array, z: Pair, terms: float | None = None) -> float:
         return math.hypot(self.left.magnitude(x, z.left), self.right.magnitude(x, z.right))
 
     def intercept(self, x: Array, z: Pair) -> Any:

@@ -58,8 +58,10 @@ class DataLoss(Loss):
         self._axis = 0 if isinstance(self.operator, Matrix | PortableMatrix) else None
         self._design: Design | None = None
         self._shift: Array | None = None
+        self.origin_gradient: Array | None = None
         if isinstance(self.operator, Matrix):
             self._prepare_columns(self.operator)
+            self._open(self.operator)
         has_columns = self._design is not None and self.y.ndim == 1
         self.gram_limit = _EXPLICIT_GRAM_LIMIT if has_columns else _PROBED_GRAM_LIMIT
 
@@ -97,6 +99,15 @@ class DataLoss(Loss):
                 self.operator, self._shift = matrix, _ = matrix.shifted(cancelling, row)
                 design = Design(matrix, weights, centred=True)
         self._design = design
+
+    def _open(self, matrix: Matrix) -> None:
+        """One pass both checks the entries of A and finds the gradient that a solve starts from."""
+        with np.errstate(all="ignore"):
+            slope = self.slope(np.zeros(self.y.shape, self.y.dtype))
+            self.origin_gradient = gradient = matrix.adjoint(slope)
+            # A product may skip the rows that it would multiply by zero.
+            if not (math.isfinite(inner(gradient, gradient)) and slope.all()):
+                _ = matrix.squares
 
     def zeros(self) -> Array:
         return self.operator.zeros()
@@ -160,11 +171,13 @@ class DataLoss(Loss):
         back = self.adjoint(self._weigh(z) / math.sqrt(squared))
         return max(squared / inner(probe, probe), inner(back, back) / size(probe))
 
-    def _squared_terms(self, x: Array, z: Array) -> float:
+    def _squared_terms(self, x: Array, z: Array, known: float | None) -> float:
         """The squared size of the terms of Ax, which may cancel each other."""
         squared = self._squared_length(z)
         if self._design is None:
             return squared + self._mean_column_square * inner(x, x)
+        if known is not None and not self.has_intercept:
+            return squared + known
         return squared + inner((x.T * self._design.raw_diagonal).T, x)
 
 

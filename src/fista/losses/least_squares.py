@@ -66,5 +66,5 @@ class LeastSquares(DataLoss):
         scaled = theta if self.weights is None else theta * self._inverse_weights
         return math.sqrt(inner(scaled, theta))
 
-    def magnitude(self, x: Array, z: Array) -> float:
-        return math.sqrt(self._squared_terms(x, z)) + self._target_norm
+    def magnitude(self, x: Array, z: Array, terms: float | None = None) -> float:
+        return math.sqrt(self._squared_terms(x, z, terms)) + self._target_norm

@@ -17,12 +17,16 @@ class Matrix(LinearMap):
 
     def __init__(self, entries: Any, extra_shape: Shape = ()) -> None:
         self.entries, self.extra_shape = entries, extra_shape
-        # This one pass both checks the entries and scales the columns for the solver.
+
+    @cached_property
+    def squares(self) -> Array:
+        """The squared lengths of the columns. Computing them checks every entry."""
         with np.errstate(all="ignore"):
-            self.squares = self.sum_squares(None)
-        if not np.isfinite(self.squares.max()):
+            squares = self.sum_squares(None)
+        if not np.isfinite(squares.max()):
             require_finite("A", self.stored_values())
-            raise ValueError(f"A is too large to square in {entries.dtype}. Rescale it.")
+            raise ValueError(f"A is too large to square in {self.entries.dtype}. Rescale it.")
+        return squares
 
     def zeros(self) -> Array:
         return np.zeros((self.entries.shape[1], *self.extra_shape), self.entries.dtype)
@@ -73,7 +77,8 @@ class Design:
     def raw_diagonal(self) -> Array:
         """The squared lengths of the columns before they are centred."""
         matrix = self.matrix
-        return matrix.squares if self.weights is None else matrix.sum_squares(self.weights)
+        squares = matrix.squares
+        return squares if self.weights is None else matrix.sum_squares(self.weights)
 
     @cached_property
     def diagonal(self) -> Array:

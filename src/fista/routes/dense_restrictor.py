@@ -11,7 +11,7 @@ from fista.routes import costs
 from fista.routes.hessians import DenseHessian, GramHessian
 from fista.routes.restriction import GRAM_CAP, Prices, Restriction, gram_prices
 
-_SPARE = 1.5
+_SPARE = 2
 _LINE = 8
 
 
@@ -48,7 +48,7 @@ class DenseRestrictor:
         return Restriction(DenseHessian(block, np.empty(rows)), diagonal, prices, forward)
 
     def _capacity(self, size: int, limit: int) -> int:
-        return max(min(int(_SPARE * size), limit), size)
+        return max(min(_SPARE * size, limit), size)
 
     def _fetch(self, columns: Array, kept: Array) -> Array:
         """The design's columns, one in each row."""

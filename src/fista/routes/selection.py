@@ -8,9 +8,9 @@ from fista.core.partition import Partition
 from fista.routes.restriction import Restrictor
 
 #: The newcomers of a round may number this share of the support.
-GROWTH = 1.0
+_GROWTH = 0.5
 #: A block with this much pressure is likely to move soon, so it may join or stay.
-NEAR = 0.85
+_NEAR = 0.85
 
 
 class Selection:
@@ -35,8 +35,8 @@ class Selection:
             # A start that is not zero is taken in whole, and counts as active.
             old = (partition.means(x != 0) != 0).nonzero()[0]
             is_active = np.ones(old.size, bool)
-        room = max(int(GROWTH * np.count_nonzero(is_active)), self._opening)
-        blocks, stays, self.outside = choose(pressures, old, is_active, room, NEAR)
+        room = max(int(_GROWTH * np.count_nonzero(is_active)), self._opening)
+        blocks, stays, self.outside = choose(pressures, old, is_active, room)
         if self.blocks.size and self.outside <= 1:
             return False
         columns = partition.members(blocks)
@@ -49,21 +49,19 @@ class Selection:
 
 
 @kernel
-def choose(
-    pressures: Array, old: Array, is_active: Array, room: int, near: float
-) -> tuple[Array, Array, float]:
+def choose(pressures: Array, old: Array, is_active: Array, room: int) -> tuple[Array, Array, float]:
     """The new blocks, which of the old ones stay, and the highest pressure outside the old ones.
 
     Those that stay come first, in their order. Up to `room` newcomers follow, in ascending order.
     """
     stays, staying = np.zeros(old.size, np.bool_), 0
     for a in range(old.size):
-        stays[a] = is_active[a] or pressures[old[a]] > near
+        stays[a] = is_active[a] or pressures[old[a]] > _NEAR
         staying += stays[a]
         pressures[old[a]] = -1.0
     # The candidates are thinned to the best whenever they overflow, which raises the bar.
     candidates, count = np.empty(3 * room, np.int64), 0
-    bar, highest = near if staying else -1.0, 0.0
+    bar, highest = _NEAR if staying else -1.0, 0.0
     for block in range(pressures.size):
         if pressures[block] > bar:
             highest = max(highest, pressures[block])

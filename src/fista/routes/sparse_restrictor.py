@@ -13,7 +13,7 @@ from fista.routes.hessians import GramHessian, SparseHessian
 from fista.routes.restriction import GRAM_CAP, Prices, Restriction, gram_prices
 
 # About how many products a working set serves.
-_USES = 30
+_USES = 50
 
 
 class SparseRestrictor:

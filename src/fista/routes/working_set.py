@@ -20,9 +20,10 @@ from fista.routes.restriction import Restriction, Restrictor
 from fista.routes.selection import Selection
 from fista.routes.sparse_restrictor import SparseRestrictor
 
-#: While the working set still changes, its residual need only fall to this share.
-ROUGH = 0.1
-PATIENCE = 0.5
+# While the working set still changes, its residual need only fall to this share.
+_ROUGH = 0.05
+# It is solved further all the same, until that has cost this share of a round.
+_PATIENCE = 0.4
 # The margin on the guess that the residual makes at the gap.
 _AIM = 0.1
 # The gap is worth computing when the pressure outside is this near to 1, or the rounds this many.
@@ -45,10 +46,9 @@ def suits(certifier: Certifier, x: Array) -> bool:
 class Point:
     """An iterate, with the products at it, each made only if it is asked for."""
 
-    def __init__(self, certifier: Certifier, x: Array, z: Array | None = None) -> None:
+    def __init__(self, certifier: Certifier, x: Array) -> None:
         self._certifier, self.x = certifier, x
-        if z is not None:
-            self.z = z
+        self._terms: float | None = None
 
     @cached_property
     def z(self) -> Array:
@@ -63,13 +63,19 @@ class Point:
         return self._certifier.loss.adjoint(self.slope)
 
     def assess(self, *, thorough: bool = False) -> Bound:
-        return self._certifier.bound(self.x, self.z, self.slope, self.gradient, thorough=thorough)
+        bound = self._certifier.bound
+        return bound(
+            self.x, self.z, self.slope, self.gradient, thorough=thorough, terms=self._terms
+        )
 
     def moved(self, columns: Array, values: Array, restriction: Restriction) -> "Point":
         x = np.zeros(self.x.size, self.x.dtype)
         x[columns] = values
-        z = restriction.forward(x[columns]) if restriction.forward else None
-        return Point(self._certifier, x, z)
+        point = Point(self._certifier, x)
+        point._terms = restriction.diagonal @ (values * values)
+        if restriction.forward:
+            point.z = restriction.forward(x[columns])
+        return point
 
     def checkpoint(self, k: int, change: float, pace: Pace | None = None) -> Checkpoint:
         return Checkpoint(k, self.x, change, self.assess, lambda: self.z, pace)
@@ -81,13 +87,15 @@ def checkpoints(
     loss: Any = certifier.loss
     penalty: Separable = certifier.penalty
     point = Point(certifier, x)
-    design = loss.design(point.z)
+    if not x.any():
+        point.gradient = loss.origin_gradient
+    design = loss.design(None)
     is_dense = isinstance(design.matrix, DenseMatrix)
     restrictor: Restrictor = DenseRestrictor(design) if is_dense else SparseRestrictor(design)
     partition = penalty.partition(x.size)
     selection = Selection(partition, restrictor, x)
     selection.update(penalty.pressures(point.gradient), x)
-    patience = PATIENCE * (costs.ROUND + 2 * restrictor.pass_cost)
+    patience = _PATIENCE * (costs.ROUND + 2 * restrictor.pass_cost)
     k, rounds, step, exact, changed = 0, 0, 1.0, _AIM * tol, True
     while True:
         columns = selection.columns
@@ -97,7 +105,7 @@ def checkpoints(
             metric = _metric(partition.equalise(restriction.diagonal, selection.blocks), x)
         is_final = selection.has_everything or not changed
         damping = 2 * epsilon(x) * (2 + math.sqrt(columns.size))
-        goal = Goal(0.0 if is_final else ROUGH, patience, exact, max_iter - k, damping)
+        goal = Goal(0.0 if is_final else _ROUGH, patience, exact, max_iter - k, damping)
         work, state = np.zeros((ROWS, columns.size)), np.zeros(1, PROGRESS)
         previous, progress = point.x[columns], state[0]
         work[X], work[LINEAR], work[METRIC] = previous, point.gradient[columns], metric
@@ -124,6 +132,8 @@ def checkpoints(
 
 def _metric(scales: Array, like: Array) -> Array:
     """Zero columns take long steps, straight to the penalty's minimum."""
+    if not scales.max() < math.inf:
+        raise ValueError(f"A is too large to square in {like.dtype}. Rescale it.")
     if scales.min() > 0:
         return scales
     return np.where(scales > 0, scales, epsilon(like) * scales.max() or 1.0)
