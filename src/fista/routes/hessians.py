@@ -9,7 +9,7 @@ import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.jit import jitable
-from fista.routes.compressed import Compressed, combine_lines
+from fista.routes.compressed import Compressed, by_rows, combine_lines
 
 
 @jitable
@@ -79,12 +79,13 @@ class DenseHessian(NamedTuple):
 
 @jitable
 class SparseHessian(NamedTuple):
-    """BᵀB − ccᵀ for a sparse B, held both ways. c centres it, and is empty if nothing does."""
+    """BᵀB − ccᵀ for a sparse B. c centres it, and is empty if nothing does."""
 
     columns: Compressed
-    rows: Compressed
     centre: Array
     samples: Array
+    #: The most entries of B that `gram_into` may copy at a time.
+    spare: int
 
     def multiply_into(self, x: Array, out: Array) -> None:
         centre, samples = self.centre, self.samples
@@ -102,15 +103,21 @@ class SparseHessian(NamedTuple):
             out[j] -= level * centre[j]
 
     def gram_into(self, entries: Array, out: Array) -> None:
-        columns, rows, centre = self.columns, self.rows, self.centre
-        products = np.empty(columns.starts.size - 1)
+        (starts, indices, values), centre = self.columns, self.centre
         for a in range(entries.size):
-            j = entries[a]
-            for b in range(products.size):
-                products[b] = -centre[j] * centre[b] if centre.size else 0.0
-            for p in range(columns.starts[j], columns.starts[j + 1]):
-                i, value = np.int64(columns.indices[p]), columns.values[p]
-                for q in range(rows.starts[i], rows.starts[i + 1]):
-                    products[rows.indices[q]] += value * rows.values[q]
             for b in range(entries.size):
-                out[a, b] = products[np.uint64(entries[b])]
+                out[a, b] = -centre[entries[a]] * centre[entries[b]] if centre.size else 0.0
+        first = 0
+        while first < entries.size:
+            end, copied = first, 0
+            while end < entries.size and copied <= self.spare:
+                copied += int(np.int64(starts[entries[end] + 1] - starts[entries[end]]))
+                end += 1
+            rows = by_rows(self.columns, entries[first:end], self.samples.size)
+            for a in range(entries.size):
+                products = out[a, first:end]
+                for p in range(starts[entries[a]], starts[entries[a] + 1]):
+                    i, value = np.uint64(indices[p]), values[p]
+                    for q in range(rows.starts[i], rows.starts[i + np.uint64(1)]):
+                        products[rows.indices[q]] += value * rows.values[q]
+            first = end

@@ -32,13 +32,12 @@ class SparseRestrictor:
         design, entries, size = self._design, self._entries, columns.size
         arrays = (entries.indptr, entries.indices, entries.data, columns, self._roots)
         if entries.format == "csc":
-            by_columns, by_rows = cut_from_columns(*arrays)
+            by_columns = cut_from_columns(*arrays)
         else:
-            by_columns, by_rows = cut_from_rows(*arrays, self._width)
+            by_columns = cut_from_rows(*arrays, self._width)
         rows, stored = entries.shape[0], by_columns.values.size
-        hessian = SparseHessian(
-            by_columns, by_rows, np.empty(size * design.centred), np.empty(rows)
-        )
+        spare = max(entries.nnz - stored, stored // 16)
+        hessian = SparseHessian(by_columns, np.empty(size * design.centred), np.empty(rows), spare)
         diagonal = np.empty(size)
         pairs = describe(hessian, self._roots / math.sqrt(design.total_weight), diagonal)
 
@@ -62,18 +61,20 @@ class SparseRestrictor:
 def describe(hessian: SparseHessian, unit: Array, diagonal: Array) -> float:
     """Fills the centre and the diagonal, and counts the products that make the Gram matrix."""
     starts, indices, values = hessian.columns
+    counts = np.zeros(unit.size)
     for j in range(diagonal.size):
         squared, level = 0.0, 0.0
         for p in range(starts[j], starts[j + 1]):
             squared += values[p] * values[p]
             level += values[p] * unit[indices[p]]
+            counts[indices[p]] += 1
         if hessian.centre.size:
             hessian.centre[j] = level
             squared -= level * level
         diagonal[j] = squared
-    pairs, starts = 0.0, hessian.rows.starts
+    pairs = 0.0
     for i in range(unit.size):
-        pairs += float(starts[i + 1] - starts[i]) ** 2
+        pairs += counts[i] ** 2
     return pairs
 
 

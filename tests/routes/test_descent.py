@@ -1,0 +1,73 @@
+"""The compiled loop, against its uncompiled form and against the general loop."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import fista
+from fista.routes import descent
+from fista.routes.hessians import DenseHessian, GramHessian
+from fista.routes.restriction import Prices
+from fista.routes.sparse_restrictor import SparseRestrictor
+from tests.oracles import PENALTIES, SIZE, regression
+
+NEVER_NEWTON = Prices(1.0, 0.0, np.inf, np.inf)
+OFTEN_NEWTON = Prices(3000.0, 0.0, 0.0, 0.0)
+
+
+def sparse_hessian(A):
+    design = fista.LeastSquares(sparse.csr_array(A), np.ones(len(A))).design(None)
+    return SparseRestrictor(design).restrict(np.arange(A.shape[1]), np.arange(0)).hessian
+
+
+HESSIANS = {
+    "gram": lambda A: GramHessian(A.T @ A),
+    "dense": lambda A: DenseHessian(A.T.copy(), np.empty(len(A))),
+    "sparse": sparse_hessian,
+}
+
+
+def run(descend, hessian, penalty, gradient, prices, steps):
+    work, state = np.zeros((descent.ROWS, SIZE)), np.zeros(1, descent.PROGRESS)
+    work[descent.LINEAR], work[descent.METRIC] = gradient, 1
+    state["step"], state["overshot"] = 0.01, 1
+    goal = descent.Goal(rough=0.0, patience=0.0, exact=0.0, limit=steps, damping=0.0)
+    with np.errstate(invalid="ignore"):
+        descend(hessian, penalty.compiled(SIZE), prices, goal, work, state, steps)
+    return work[descent.X]
+
+
+@pytest.mark.parametrize("name", PENALTIES)
+def test_the_compiled_steps_are_those_of_the_general_loop(name):
+    A, y = regression()
+    penalty = PENALTIES[name].penalty
+    states = fista.iterate(fista.LeastSquares(A, y), penalty, step=0.01)
+    for state in islice(states, 12):
+        x = run(descent.descend, GramHessian(A.T @ A), penalty, -A.T @ y, NEVER_NEWTON, state.k)
+        np.testing.assert_allclose(x, state.x, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [*((name, "gram") for name in PENALTIES), ("l1", "dense"), ("l1", "sparse")]
+)
+def test_the_kernel_matches_its_uncompiled_form_with_newton_steps(name, form):
+    A, y = regression()
+    arguments = (HESSIANS[form](A), PENALTIES[name].penalty, -A.T @ y, OFTEN_NEWTON, 6)
+    compiled = run(descent.descend, *arguments)
+    np.testing.assert_allclose(compiled, run(descent.descend.python, *arguments), atol=1e-10)
+
+
+@pytest.mark.parametrize("name", PENALTIES)
+def test_newton_steps_reach_in_a_few_iterations_what_gradient_steps_do_not(name):
+    A, y = regression()
+    loss, penalty = fista.LeastSquares(A, y), PENALTIES[name].penalty
+    best = fista.solve(loss, penalty, method="greedy", tol=0, max_iter=600).x
+    errors = [
+        np.abs(
+            run(descent.descend, GramHessian(A.T @ A), penalty, -A.T @ y, prices, 25) - best
+        ).max()
+        for prices in (OFTEN_NEWTON, NEVER_NEWTON)
+    ]
+    assert errors[0] < 1e-11 < errors[1]
