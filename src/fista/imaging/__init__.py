@@ -1,0 +1,1 @@
+"""Deblurring and denoising by total variation."""

@@ -1,0 +1,1 @@
+"""Total variation, and the solvers of its proximal map."""
