@@ -18,6 +18,7 @@ from fista.operators.matrix_free import Operator
 from fista.penalties.group_l2 import GroupL2
 from fista.penalties.l1 import L1
 from fista.penalties.linf import LInf
+from fista.penalties.tv.total_variation import TotalVariation
 from fista.solver import iterate, solve
 
 __version__ = "0.1.0"
@@ -40,6 +41,7 @@ __all__ = [
     "Restart",
     "Smooth",
     "Solution",
+    "TotalVariation",
     "iterate",
     "solve",
 ]
