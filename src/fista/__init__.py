@@ -14,6 +14,7 @@ from fista.core.methods import (
 from fista.core.solution import ConvergenceWarning, Solution
 from fista.losses.least_squares import LeastSquares
 from fista.losses.smooth import Smooth
+from fista.operators.convolution import Convolution
 from fista.operators.matrix_free import Operator
 from fista.penalties.group_l2 import GroupL2
 from fista.penalties.l1 import L1
@@ -29,6 +30,7 @@ __all__ = [
     "BeckTeboulle",
     "ChambolleDossal",
     "ConvergenceWarning",
+    "Convolution",
     "ForwardBackward",
     "Greedy",
     "GroupL2",

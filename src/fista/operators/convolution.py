@@ -1,0 +1,170 @@
+"""Convolution with a fixed kernel, by FFT or by one filter for each axis."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, DType, Shape, is_complex
+from fista.core.checks import as_array, as_floats, common_dtype, require_count
+from fista.core.threads import threads_for
+from fista.operators.matrix_free import Operator
+
+BOUNDARIES = ("periodic", "unknown")
+
+# Nanoseconds for each entry: one filter, each of its taps, and one level of a pair of transforms.
+_FILTER_COST, _TAP_COST, _LEVEL_COST = 4.0, 0.5, 1.0
+
+
+class Convolution(Operator):
+    """x ↦ kernel ∗ x, for data of this `shape`. The kernel is used as given, not normalised.
+
+    The kernel's origin is at index n // 2 on an axis of length n, as in `scipy.ndimage.convolve`.
+    With "periodic" borders x wraps around. With "unknown" borders x is longer than the data by
+    n − 1, so that it covers all that the kernel saw, and `x[interior]` lines up with the data.
+
+    >>> Convolution([1, 2], 4).forward([1, 0, 0, 0])
+    array([2., 0., 0., 1.])
+    >>> Convolution([1, 2], 3, boundary="unknown").forward([0, 1, 0, 0])
+    array([1., 2., 0.])
+    """
+
+    def __init__(
+        self, kernel: Any, shape: int | Sequence[int], *, boundary: str = "periodic"
+    ) -> None:
+        if boundary not in BOUNDARIES:
+            raise ValueError(f'boundary is {boundary!r}. Choose "periodic" or "unknown".')
+        lengths: Any = (shape,) if isinstance(shape, numbers.Number) else shape
+        self.output_shape: Shape = tuple(require_count("shape", n) for n in lengths)
+        self.kernel, self.boundary = as_kernel(kernel), boundary
+        if self.kernel.ndim != len(self.output_shape):
+            raise ValueError(
+                f"kernel has shape {self.kernel.shape} but the data have {self.output_shape}."
+                " Give it as many axes as the data, with length 1 on those that are not blurred."
+            )
+        self._margins = [0 if boundary == "periodic" else n - 1 for n in self.kernel.shape]
+        #: The part of the unknown that lines up with the data.
+        self.interior = tuple(
+            slice(margin // 2, margin // 2 + n)
+            for margin, n in zip(self._margins, self.output_shape, strict=True)
+        )
+        input_shape = np.add(self.output_shape, self._margins).tolist()
+        super().__init__(self._forward, self._adjoint, input_shape)
+        self._axes = [axis for axis, n in enumerate(self.kernel.shape) if n > 1] or [0]
+        self._grid = self._fast_grid()
+        self._filters = _factors(self.kernel, self._axes) if self._filters_pay() else None
+        self._spectra: dict[DType, Array] = {}
+
+    def spectrum(self, grid: Sequence[int], dtype: DType) -> Array:
+        """The transfer function on `grid`, laid out as by `rfftn`, in the precision of `dtype`.
+
+        `irfftn(rfftn(x, grid) * spectrum, grid)` begins with `forward(x)` on each axis. The grid
+        is at least `input_shape`, and is exactly that if the borders are periodic.
+        """
+        return self._transfer(tuple(grid), range(self.kernel.ndim), dtype)
+
+    def _transfer(self, grid: Shape, axes: Sequence[int], dtype: DType) -> Array:
+        from scipy import fft
+
+        places = [
+            (np.arange(n) - n // 2 - part.start) % length
+            for n, part, length in zip(self.kernel.shape, self.interior, grid, strict=True)
+        ]
+        wrapped = np.zeros(grid, np.finfo(dtype).dtype)
+        np.add.at(wrapped, np.ix_(*places), self.kernel)
+        return fft.rfftn(wrapped, axes=axes, workers=threads_for(wrapped.size))
+
+    def _fast_grid(self) -> Shape:
+        """The lengths to transform on, which are 1 on the axes that are not blurred."""
+        from scipy.fft import next_fast_len
+
+        return tuple(
+            (next_fast_len(n, real=True) if margin else n) if axis in self._axes else 1
+            for axis, (n, margin) in enumerate(zip(self.input_shape, self._margins, strict=True))
+        )
+
+    def _filters_pay(self) -> bool:
+        filters = sum(_FILTER_COST + _TAP_COST * self.kernel.shape[axis] for axis in self._axes)
+        return filters < _LEVEL_COST * sum(_levels(self._grid[axis]) for axis in self._axes)
+
+    def _forward(self, x: Any) -> Array:
+        x = _as_operand(x, self.input_shape)
+        if is_complex(x):
+            return self._forward(x.real) + 1j * self._forward(x.imag)
+        if self._filters is None:
+            return self._by_fft(x, self.output_shape, is_adjoint=False)
+        from scipy.ndimage import convolve1d
+
+        for axis, taps in zip(self._axes, self._filters, strict=True):
+            x = convolve1d(x, taps, axis, mode="wrap")
+        return np.ascontiguousarray(x[self.interior])
+
+    def _adjoint(self, theta: Any) -> Array:
+        theta = _as_operand(theta, self.output_shape)
+        if is_complex(theta):
+            return self._adjoint(theta.real) + 1j * self._adjoint(theta.imag)
+        if self._filters is None:
+            return self._by_fft(theta, self.input_shape, is_adjoint=True)
+        from scipy.ndimage import correlate1d
+
+        x = np.zeros(self.input_shape, theta.dtype)
+        x[self.interior] = theta
+        for axis, taps in zip(self._axes, self._filters, strict=True):
+            correlate1d(x, taps, axis, output=x, mode="wrap")
+        return x
+
+    def _by_fft(self, x: Array, shape: Shape, *, is_adjoint: bool) -> Array:
+        from scipy import fft
+
+        if x.dtype not in self._spectra:
+            self._spectra[x.dtype] = self._transfer(self._grid, self._axes, x.dtype)
+        spectrum, workers = self._spectra[x.dtype], threads_for(x.size)
+        lengths = [self._grid[axis] for axis in self._axes]
+        waves = fft.rfftn(x, lengths, self._axes, workers=workers)
+        waves *= spectrum.conj() if is_adjoint else spectrum
+        result = fft.irfftn(waves, lengths, self._axes, overwrite_x=True, workers=workers)
+        return np.ascontiguousarray(result[tuple(slice(n) for n in shape)])
+
+
+def as_kernel(kernel: Any) -> Array:
+    """Our own read-only copy in double precision."""
+    values = np.asarray(as_floats("kernel", kernel))
+    if is_complex(values):
+        raise TypeError("kernel is complex where real numbers are needed. Pass kernel.real.")
+    if values.ndim == 0:
+        raise ValueError("kernel is a single number. Pass an array, such as [[1, 2, 1]].")
+    if not values.any():
+        raise ValueError("kernel is all zero, so it leaves nothing of x. Pass the blur of a point.")
+    values = np.array(values, np.float64, order="C")
+    values.flags.writeable = False
+    return values
+
+
+def _as_operand(value: Any, shape: Shape) -> Array:
+    array = np.asarray(as_array("The convolution's argument", value))
+    if array.shape != shape:
+        raise ValueError(
+            f"The convolution got shape {array.shape} where it needs {shape}. Its `shape` is that"
+            " of the data, and its `input_shape` that of the unknown."
+        )
+    return array.astype(common_dtype(array), copy=False)
+
+
+def _factors(kernel: Array, axes: Sequence[int]) -> list[Array] | None:
+    """One filter for each axis, if the kernel is their outer product to within rounding."""
+    peak = np.unravel_index(np.abs(kernel).argmax(), kernel.shape)
+    lines = [kernel[(*peak[:axis], slice(None), *peak[axis + 1 :])] for axis in axes]
+    filters = [lines[0], *(line / kernel[peak] for line in lines[1:])]
+    product = reduce(np.multiply.outer, filters).reshape(kernel.shape)
+    is_exact = np.abs(product - kernel).max() <= 16 * np.finfo(float).eps * abs(kernel[peak])
+    return filters if is_exact else None
+
+
+def _levels(length: int) -> float:
+    """The work of a transform for each entry. A length with large factors takes about 3× more."""
+    from scipy.fft import next_fast_len
+
+    return math.log2(length) * (1 if next_fast_len(length) == length else 3)
