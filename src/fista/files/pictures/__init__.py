@@ -1,0 +1,1 @@
+"""Pictures and stacks in PNG, JPEG, TIFF and .npy files."""
