@@ -1,20 +1,13 @@
-"""Pictures. They are drawn without pyplot, so they need no display and share no state."""
+"""Convergence curves."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
-_FORMATS = (".png", ".pdf", ".svg")
 # Okabe and Ito's colours, less the yellow. Seven colours and four dashes give 28 distinct lines.
 _COLOURS = ("#56B4E9", "#000000", "#E69F00", "#009E73", "#CC79A7", "#0072B2", "#D55E00")
 _DASHES = ("--", "-", "-.", ":")
-
-
-def require_format(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise ValueError(f"Cannot save a picture as {path}. End the name in {', '.join(_FORMATS)}.")
 
 
 def convergence(changes: Mapping[str, Sequence[float]], *, title: str) -> Figure:
