@@ -1,5 +1,6 @@
 """Minimise F(x) + R(x), with F smooth and R convex: `fista.solve(loss, penalty)`."""
 
+from fista import imaging
 from fista.core.methods import (
     Adaptive,
     BeckTeboulle,
@@ -12,6 +13,7 @@ from fista.core.methods import (
     Restart,
 )
 from fista.core.solution import ConvergenceWarning, Solution
+from fista.losses.kullback_leibler import KullbackLeibler
 from fista.losses.least_squares import LeastSquares
 from fista.losses.smooth import Smooth
 from fista.operators.convolution import Convolution
@@ -34,6 +36,7 @@ __all__ = [
     "ForwardBackward",
     "Greedy",
     "GroupL2",
+    "KullbackLeibler",
     "LInf",
     "LazyStart",
     "LeastSquares",
@@ -44,6 +47,7 @@ __all__ = [
     "Smooth",
     "Solution",
     "TotalVariation",
+    "imaging",
     "iterate",
     "solve",
 ]

@@ -27,7 +27,7 @@ from fista.core.penalty import HasFreeEntries, Penalty, can
 from fista.core.solution import ConvergenceWarning, Solution
 from fista.core.stopping import GapRule, ResidualRule, UnpenalisedRule, default_tolerance
 from fista.penalties.foreign import as_penalty
-from fista.routes import general, working_set
+from fista.routes import general, proximal, splitting, working_set
 
 DEFAULT_MAX_ITER = 100_000
 
@@ -123,7 +123,7 @@ def _prepare(
     step = None if step is None else require_positive("step", step)
     iteration = Iteration(loss, as_penalty(penalty), as_method(method), step)
     # The product is a copy, so that no result shares memory with the caller's x0.
-    x = loss.zeros() if x0 is None else loss.unknown("x0", x0) * 1
+    x = loss.start() if x0 is None else loss.unknown("x0", x0) * 1
     if x is None:
         raise ValueError("x0 is needed, as this loss does not know the unknown's shape. Pass x0.")
     iteration.penalty(x)  # Fails here if the penalty was made for another shape.
@@ -146,10 +146,15 @@ def _choose_route(
     every_step: bool,
 ) -> tuple[str, Route]:
     is_auto = isinstance(iteration.method, Auto)
-    if is_auto and iteration.given_step is None and working_set.suits(certifier, x):
-        return "working-set", partial(
-            working_set.checkpoints, certifier, x, tol, max_iter, every_step
-        )
+    if is_auto and iteration.given_step is None:
+        if working_set.suits(certifier, x):
+            return "working-set", partial(
+                working_set.checkpoints, certifier, x, tol, max_iter, every_step
+            )
+        if proximal.suits(certifier):
+            return "proximal", partial(proximal.checkpoints, certifier, x, tol)
+        if splitting.suits(certifier, x):
+            return "splitting", partial(splitting.checkpoints, certifier, x, max_iter, every_step)
     name = "greedy-local" if is_auto else name_of(iteration.method)
     return name, partial(general.checkpoints, iteration, certifier, x)
 

@@ -5,13 +5,15 @@ negative, f(z) + f*(θ) − ⟨θ, z⟩ and R(x) + ⟨Aᵀθ, x⟩. θ is a slop
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fista.core.analysis_gap import analysis_point
 from fista.core.arrays import Array, epsilon, inner, is_numpy, size
 from fista.core.loss import Loss
-from fista.core.penalty import HasFreeEntries, Norm, Penalty, can
+from fista.core.penalty import Analysis, HasFreeEntries, Norm, Penalty, can
 from fista.core.projection import DualProjection
 
 # Rounding errors are bounded by this multiple of their typical size.
@@ -34,9 +36,11 @@ class Certifier:
         self.loss = loss
         self.penalty: Any = penalty
         self.epsilon = epsilon(like)
-        self.has_dual = loss.has_dual and can(penalty, Norm)
+        is_norm = can(penalty, Norm)
+        self._is_analysis = not is_norm and can(penalty, Analysis) and penalty.weight > 0
+        self.has_dual = loss.has_dual and (is_norm or self._is_analysis)
         self._projection = self._everything = None
-        limit = loss.gram_limit if is_numpy(like) and self.has_dual else 0
+        limit = loss.gram_limit if is_numpy(like) and is_norm else 0
         if size(like) <= limit:
             self._everything = DualProjection(loss, np.arange(size(like)))
         if self.has_dual and can(penalty, HasFreeEntries):
@@ -55,21 +59,34 @@ class Certifier:
         *,
         thorough: bool = False,
         terms: float | None = None,
+        field: Array | None = None,
     ) -> Bound:
-        """`slope` is ∇f at any point, and `gradient` is its adjoint.
+        """`slope` is ∇f at any point, and `gradient` is its adjoint. `field` is an inexact prox's.
 
         `thorough` also tries the dual point of the unpenalised problem, which is the better one
         where the weights are too small to tell from the rounding error of the gradient.
         """
         cost = self.penalty(x)
         objective = self.loss.value(z) + cost
-        magnitude = self.loss.magnitude(x, z, terms)
-        if not self.has_dual:
-            return Bound(objective, None, 0.0, magnitude)
-        if not math.isfinite(objective):
-            return Bound(objective, math.inf, 0.0, magnitude)
+        gap = None
+        if self.has_dual:
+            gap = objective  # From θ = 0, as no loss with a dual is ever negative.
+            points = self._dual_points(x, z, slope, gradient, thorough, field)
+            for theta, scale, pairing in points if math.isfinite(objective) else ():
+                scale = min(scale, self.loss.dual_scale(theta))
+                gap = min(
+                    gap, self.loss.mismatch(z, theta * scale) + max(cost + scale * pairing, 0)
+                )
+        return self.with_allowance(x, z, slope, objective, gap, terms)
 
-        gap = objective  # From θ = 0, as no loss with a dual is ever negative.
+    def _dual_points(
+        self, x: Array, z: Any, slope: Any, gradient: Array, thorough: bool, field: Array | None
+    ) -> Iterator[tuple[Any, float, float]]:
+        """Each θ, with the factor that scales it into the dual ball, and ⟨Aᵀθ, x⟩."""
+        if self._is_analysis:
+            found = analysis_point(self.loss, self.penalty, x, z, slope, gradient, field)
+            yield from [found] if found else []
+            return
         projections = [self._projection]
         if thorough and self._everything:
             projections.append(self._everything)
@@ -77,9 +94,21 @@ class Certifier:
             point = projection(z, slope, gradient) if projection else (slope, gradient)
             if point is not None:
                 theta, image = point
-                scale = 1 / max(self.penalty.dual_norm(-image), 1.0)
-                pairing = max(cost + scale * inner(image, x), 0.0)
-                gap = min(gap, self.loss.mismatch(z, theta * scale) + pairing)
+                yield theta, 1 / max(self.penalty.dual_norm(-image), 1.0), inner(image, x)
+
+    def with_allowance(
+        self,
+        x: Array,
+        z: Any,
+        slope: Any,
+        objective: float,
+        gap: float | None,
+        terms: float | None = None,
+    ) -> Bound:
+        """The bound that a computed gap gives, once rounding is allowed for."""
+        magnitude = self.loss.magnitude(x, z, terms)
+        if gap is None or not math.isfinite(objective):
+            return Bound(objective, None if gap is None else math.inf, 0.0, magnitude)
         error = _SAFETY * self.epsilon
         noise = error * magnitude
         allowance = error * objective + noise * (self.loss.slope_norm(slope) + noise)

@@ -12,11 +12,13 @@ from fista.core.arrays import Array, all_finite, epsilon, inner, norm
 from fista.core.convexity import curvature_along, tangent_spectrum
 from fista.core.loss import Loss
 from fista.core.methods import Adaptive, Auto, ForwardBackward, Method, Signals
-from fista.core.penalty import Penalty
+from fista.core.penalty import InexactProx, Penalty, can
 
 _MAX_CUTS = 200
 # Momentum gathered with steps this many times longer would fling x away.
 _DEEP_CUT = 2.0
+# The error of an inexact prox, as a share of the last move; a published iteration gets less.
+_PROX_ERROR, _PUBLISHED_PROX_ERROR = 0.5, 0.02
 
 
 class State(NamedTuple):
@@ -41,6 +43,8 @@ class State(NamedTuple):
     move: float = 0.0
     slope: Any = None
     gradient: Array = None
+    #: What an inexact prox starts from.
+    field: Array = None
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,7 @@ class Iteration:
 
         streak = state.streak + 1
         for _ in range(_MAX_CUTS):
-            following = self.penalty.prox(y - step * gradient, step)
+            following, field = self._prox(y - step * gradient, step, state, gradient)
             following_z = loss.forward(following)
             move = following - y
             length = norm(move)
@@ -166,7 +170,17 @@ class Iteration:
             move=length,
             slope=slope,
             gradient=gradient,
+            field=field,
         )
+
+    def _prox(self, v: Array, step: float, state: State, gradient: Array) -> tuple[Array, Array]:
+        """An inexact prox may err by a share of the last move, so it tightens as x converges."""
+        if not can(self.penalty, InexactProx):
+            return self.penalty.prox(v, step), None
+        move = state.move if state.k else step * norm(gradient)
+        share = _PROX_ERROR if self.guarded else _PUBLISHED_PROX_ERROR
+        x, _, field = self.penalty.prox_within(v, step, (share * move) ** 2 / 2, state.field)
+        return x, field
 
     def _plan(self, state: State) -> tuple[float, float, Any, float]:
         """The momentum and step to try, the rule's next memory, and α."""

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, inner, namespace, size
+from fista.core.arrays import Array, epsilon, inner, namespace, norm, size
 from fista.core.checks import as_floats, as_like
 from fista.core.lanczos import largest_eigenvalue
 
@@ -30,6 +30,10 @@ class Loss(ABC):
     @abstractmethod
     def zeros(self) -> Array | None:
         """The origin of the unknown's space, if the loss knows that space."""
+
+    def start(self) -> Array | None:
+        """Where a solve starts if it is given no x0."""
+        return self.zeros()
 
     @abstractmethod
     def forward(self, x: Array) -> Any:
@@ -54,6 +58,10 @@ class Loss(ABC):
     def mismatch(self, z: Any, theta: Any) -> float:
         """f(z) + f*(θ) − ⟨θ, z⟩, the loss's share of the gap, for a loss with a dual."""
         raise NotImplementedError
+
+    def dual_scale(self, theta: Any) -> float:
+        """The factor, at most 1, that brings θ into the domain of f*."""
+        return 1.0
 
     def slope_norm(self, theta: Any) -> float:
         """The length of θ, in the units of `magnitude`."""
@@ -181,6 +189,10 @@ class LossSum(Loss):
         origin = self.left.zeros()
         return self.right.zeros() if origin is None else origin
 
+    def start(self) -> Array | None:
+        starts = [s for s in (self.left.start(), self.right.start()) if s is not None]
+        return max(starts, key=norm, default=None)
+
     def forward(self, x: Array) -> Pair:
         return Pair(self.left.forward(x), self.right.forward(x))
 
@@ -200,6 +212,9 @@ class LossSum(Loss):
 
     def mismatch(self, z: Pair, theta: Pair) -> float:
         return self.left.mismatch(z.left, theta.left) + self.right.mismatch(z.right, theta.right)
+
+    def dual_scale(self, theta: Pair) -> float:
+        return min(self.left.dual_scale(theta.left), self.right.dual_scale(theta.right))
 
     def slope_norm(self, theta: Pair) -> float:
         return math.hypot(self.left.slope_norm(theta.left), self.right.slope_norm(theta.right))

@@ -50,6 +50,35 @@ class Separable(Norm, Faceted, Protocol):
         a step for each entry, and `add_curvature(face, hessian)`."""
 
 
+class InexactProx(Penalty, Protocol):
+    def prox_within(
+        self, v: Array, step: float, tolerance: float, field: Array | None = None
+    ) -> tuple[Array, float, Array]:
+        """The prox to a gap of `tolerance`, the gap reached, and a field to start from next time."""
+
+
+class Analysis(InexactProx, Protocol):
+    """weight·‖Dx‖ within bounds, for differences D. The field is the dual variable of Dx."""
+
+    @property
+    def weight(self) -> float: ...
+
+    @property
+    def bounds(self) -> tuple[float, float] | None: ...
+
+    def differences_adjoint(self, field: Array) -> Array:
+        """Dᵀ·field."""
+
+    def field_norm(self, field: Array) -> float:
+        """The dual of the norm that is taken of Dx."""
+
+    def null_part(self, v: Array) -> Array:
+        """The part of v that D does not see, in a shape that broadcasts to v's."""
+
+    def lift(self, v: Array) -> Array:
+        """The least field with Dᵀ·field = v − null_part(v)."""
+
+
 def can(candidate: object, capability: Any) -> TypeGuard[Any]:
     """Like `isinstance` with a protocol, which is too slow for solves that take a millisecond."""
     return all(hasattr(candidate, name) for name in _members(capability))

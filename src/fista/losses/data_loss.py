@@ -50,6 +50,7 @@ class DataLoss(Loss):
         if not isinstance(intercept, bool | np.bool_):
             raise TypeError(f"intercept must be True or False. Pass {intercept!r} as the offset.")
         self.operator, self.y = bind(A, y)
+        self._check_target()
         _require_squarable(self.y)
         self.has_intercept = bool(intercept)
         self.offset = None if offset is None else self._per_sample("offset", offset, self.y.dtype)
@@ -64,6 +65,25 @@ class DataLoss(Loss):
             self._open(self.operator)
         has_columns = self._design is not None and self.y.ndim == 1
         self.gram_limit = _EXPLICIT_GRAM_LIMIT if has_columns else _PROBED_GRAM_LIMIT
+
+    def _check_target(self) -> None:
+        """Raises an error if y is no fit target for this loss."""
+
+    @property
+    def typical_curvature(self) -> float:
+        """The size of one sample's f″, before it is weighted."""
+        return 1.0
+
+    @property
+    def source(self) -> Any:
+        """The `Operator` that was given as A, if it was one."""
+        return getattr(self.operator, "source", None)
+
+    @cached_property
+    def _inverse_weights(self) -> Array:
+        weights: Array = self.weights
+        xp = namespace(weights)
+        return 1 / xp.where(weights > 0, weights, xp.full_like(weights, math.inf))
 
     def _per_sample(self, name: str, values: Any, dtype: Any) -> Array:
         """One value, one for each row of y, or one for each entry, in the shape of y."""

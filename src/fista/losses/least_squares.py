@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from fista.core.arrays import Array, inner, namespace
+from fista.core.arrays import Array, inner
 from fista.losses.data_loss import DataLoss
 
 
@@ -31,11 +31,10 @@ class LeastSquares(DataLoss):
     def _target_norm(self) -> float:
         return math.sqrt(self._squared_length(self._centred_target))
 
-    @cached_property
-    def _inverse_weights(self) -> Array:
-        weights: Array = self.weights
-        xp = namespace(weights)
-        return 1 / xp.where(weights > 0, weights, xp.full_like(weights, math.inf))
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is just ½‖Ax − y‖²."""
+        return self.weights is None and self.offset is None and not self.has_intercept
 
     def _centre(self, values: Array) -> Array:
         if not self.has_intercept:
@@ -65,6 +64,11 @@ class LeastSquares(DataLoss):
     def slope_norm(self, theta: Array) -> float:
         scaled = theta if self.weights is None else theta * self._inverse_weights
         return math.sqrt(inner(scaled, theta))
+
+    def outer_prox(self, z: Array, step: float) -> Array:
+        """The proximal map of f, for a loss without an intercept."""
+        steps = step if self.weights is None else step * self.weights
+        return z + (self._target - z) * (steps / (1 + steps))
 
     def magnitude(self, x: Array, z: Array, terms: float | None = None) -> float:
         return math.sqrt(self._squared_terms(x, z, terms)) + self._target_norm

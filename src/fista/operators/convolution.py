@@ -15,8 +15,9 @@ from fista.operators.matrix_free import Operator
 
 BOUNDARIES = ("periodic", "unknown")
 
-# Nanoseconds for each entry: one filter, each of its taps, and one level of a pair of transforms.
-_FILTER_COST, _TAP_COST, _LEVEL_COST = 4.0, 0.5, 1.0
+# Nanoseconds for each entry: one filter, each of its taps, and one level of a pair of transforms
+# for each byte of precision. The filters always work in double.
+_FILTER_COST, _TAP_COST, _LEVEL_COST = 1.5, 0.42, 0.09
 
 
 class Convolution(Operator):
@@ -31,6 +32,8 @@ class Convolution(Operator):
     >>> Convolution([1, 2], 3, boundary="unknown").forward([0, 1, 0, 0])
     array([1., 2., 0.])
     """
+
+    is_built_in = True
 
     def __init__(
         self, kernel: Any, shape: int | Sequence[int], *, boundary: str = "periodic"
@@ -55,7 +58,7 @@ class Convolution(Operator):
         super().__init__(self._forward, self._adjoint, input_shape)
         self._axes = [axis for axis, n in enumerate(self.kernel.shape) if n > 1] or [0]
         self._grid = self._fast_grid()
-        self._filters = _factors(self.kernel, self._axes) if self._filters_pay() else None
+        self._filters = _factors(self.kernel, self._axes)
         self._spectra: dict[DType, Array] = {}
 
     def spectrum(self, grid: Sequence[int], dtype: DType) -> Array:
@@ -86,15 +89,16 @@ class Convolution(Operator):
             for axis, (n, margin) in enumerate(zip(self.input_shape, self._margins, strict=True))
         )
 
-    def _filters_pay(self) -> bool:
+    def _filters_pay(self, dtype: DType) -> bool:
         filters = sum(_FILTER_COST + _TAP_COST * self.kernel.shape[axis] for axis in self._axes)
-        return filters < _LEVEL_COST * sum(_levels(self._grid[axis]) for axis in self._axes)
+        levels = sum(_levels(self._grid[axis]) for axis in self._axes)
+        return filters < _LEVEL_COST * dtype.itemsize * levels
 
     def _forward(self, x: Any) -> Array:
         x = _as_operand(x, self.input_shape)
         if is_complex(x):
             return self._forward(x.real) + 1j * self._forward(x.imag)
-        if self._filters is None:
+        if self._filters is None or not self._filters_pay(x.dtype):
             return self._by_fft(x, self.output_shape, is_adjoint=False)
         from scipy.ndimage import convolve1d
 
@@ -106,7 +110,7 @@ class Convolution(Operator):
         theta = _as_operand(theta, self.output_shape)
         if is_complex(theta):
             return self._adjoint(theta.real) + 1j * self._adjoint(theta.imag)
-        if self._filters is None:
+        if self._filters is None or not self._filters_pay(theta.dtype):
             return self._by_fft(theta, self.input_shape, is_adjoint=True)
         from scipy.ndimage import correlate1d
 

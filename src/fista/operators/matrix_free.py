@@ -36,6 +36,9 @@ class Operator:
     array([1., 2., 3.])
     """
 
+    #: Ours are tested once and for all, and return new arrays of their argument's dtype.
+    is_built_in = False
+
     def __init__(
         self,
         forward: Callable[[Array], Array],
@@ -57,7 +60,7 @@ def complex_if_needed(operator: Operator, y: Array) -> Array:
 
     Dropping that part would solve another problem. An operator's own dtype cannot be trusted.
     """
-    if is_complex(y):
+    if is_complex(y) or operator.is_built_in:
         return y
     xp = namespace(y)
     z = operator.forward(random_like(_origin(operator, y)))
@@ -79,20 +82,25 @@ class BoundOperator(LinearMap):
     """An `Operator` whose results are held to the shape and dtype of the data y."""
 
     def __init__(self, operator: Operator, y: Array) -> None:
-        self._operator, self._y = operator, y
+        self.source, self._y = operator, y
         self._origin = _origin(operator, y)
-        self._test_adjoint()
+        output_shape = getattr(operator, "output_shape", None)
+        self._is_trusted = operator.is_built_in and output_shape == tuple(y.shape)
+        if not self._is_trusted:
+            self._test_adjoint()
 
     def zeros(self) -> Array:
-        return namespace(self._origin).zeros_like(self._origin)
+        return _origin(self.source, self._y)
 
     def forward(self, x: Array) -> Array:
-        return checked_result(
-            "A's forward, which must match y,", self._operator.forward(x), self._y
-        )
+        z = self.source.forward(x)
+        if self._is_trusted:
+            return z
+        return checked_result("A's forward, which must match y,", z, self._y)
 
     def adjoint(self, theta: Array) -> Array:
-        return checked_result("A's adjoint", self._operator.adjoint(theta), self._origin)
+        image = self.source.adjoint(theta)
+        return image if self._is_trusted else checked_result("A's adjoint", image, self._origin)
 
     def _test_adjoint(self) -> None:
         x, noise = random_like(self._origin), random_like(self._y, seed=1)

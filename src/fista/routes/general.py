@@ -55,7 +55,9 @@ def checkpoints(iteration: Iteration, certifier: Certifier, x: Array) -> Iterato
             if state.k == 0:
                 slope = iteration.loss.slope(state.z)
                 gradient = iteration.loss.adjoint(slope)
-            return certifier.bound(state.x, state.z, slope, gradient, thorough=thorough)
+            return certifier.bound(
+                state.x, state.z, slope, gradient, thorough=thorough, field=state.field
+            )
 
     def checkpoint(state: State, pace: Pace | None = None) -> Checkpoint:
         return Checkpoint(

@@ -1,0 +1,98 @@
+"""The Kullback–Leibler divergence, for photon counts."""
+
+import math
+from functools import cached_property
+
+from fista.core.arrays import Array, epsilon, largest, namespace, size, total
+from fista.losses.pointwise import PointwiseLoss
+
+
+def divergence(y: Array, mean: Array) -> Array:
+    """μ − y + y·log(y/μ), without cancellation where μ is near y."""
+    xp = namespace(mean)
+    counts = xp.where(y > 0, y, xp.ones_like(y))
+    excess = (mean - y) / counts
+    logs = xp.where(excess > -0.5, xp.log1p(excess), xp.log(mean / counts))
+    return xp.where(y > 0, y * (excess - logs), mean)
+
+
+def require_counts(y: Array) -> None:
+    if namespace(y).any(y < 0):
+        raise ValueError("y has a negative entry, but it must hold counts. Clip it at zero.")
+
+
+class KullbackLeibler(PointwiseLoss):
+    """Σ wᵢ(μᵢ − yᵢ + yᵢ·log(yᵢ/μᵢ)) with μ = Ax + offset + b, for counts y with mean μ.
+
+    It is infinite where a mean is negative, so pair it with a penalty that keeps x ≥ 0.
+
+    >>> KullbackLeibler([[1.0], [2.0]], [0, 4])([2.0])
+    2.0
+    """
+
+    def _check_target(self) -> None:
+        super()._check_target()
+        require_counts(self.y)
+
+    @cached_property
+    def _typical_count(self) -> float:
+        return total(self.y) / size(self.y) or 1.0
+
+    @property
+    def typical_curvature(self) -> float:
+        return 1 / self._typical_count
+
+    @property
+    def _intercept_unit(self) -> float:
+        return 1e-2 * self._typical_count
+
+    def start(self) -> Array:
+        """A flat x with about the right total, since the loss is infinite at zero."""
+        ones = self.zeros() + 1
+        gain = total(self.forward(ones)) / size(self.y)
+        return ones * (self._typical_count / gain if gain > 0 else 1.0)
+
+    def _values(self, u: Array) -> Array:
+        xp = namespace(u)
+        # A product by FFT leaves a dark region a little below zero.
+        inside = u >= -64 * epsilon(u) * largest(xp.abs(u))
+        values = divergence(self.y, xp.maximum(u, xp.zeros_like(u)))
+        return xp.where(inside, values, xp.full_like(u, math.inf))
+
+    def _ratios(self, u: Array) -> Array:
+        xp = namespace(u)
+        return self.y / xp.where(self.y > 0, u, xp.ones_like(u))
+
+    def _slopes(self, u: Array) -> Array:
+        return 1 - self._ratios(u)
+
+    def _curvatures(self, u: Array) -> Array:
+        xp = namespace(u)
+        return self._ratios(u) / xp.where(self.y > 0, u, xp.ones_like(u))
+
+    def _mismatches(self, u: Array, s: Array) -> Array:
+        xp = namespace(u)
+        terms = divergence(self.y, xp.maximum(u, xp.zeros_like(u)) * (1 - s))
+        return xp.where(s <= 1, terms, xp.full_like(u, math.inf))
+
+    def dual_scale(self, theta: Array) -> float:
+        highest = largest(self._unweigh(theta))
+        return 1.0 if highest <= 1 else (1 - 4 * epsilon(theta)) / highest
+
+    def _intercept_bracket(self, u: Array) -> tuple[Array, Array]:
+        xp = namespace(u)
+        low = -xp.min(u, axis=self._axis)
+        return low, low + self._mean(self.y)
+
+    def outer_prox(self, z: Array, step: float) -> Array:
+        xp = namespace(z)
+        steps = step if self.weights is None else step * self.weights
+        shifted = (z if self.offset is None else z + self.offset) - steps
+        root = xp.sqrt(shifted * shifted + 4 * steps * self.y)
+        # Two forms of one root, each free of cancellation on its side of zero.
+        below = shifted < 0
+        small = 2 * steps * self.y / xp.where(below, root - shifted, xp.ones_like(z))
+        mean = xp.where(below, small, (shifted + root) / 2)
+        if self.weights is not None:
+            mean = xp.where(self.weights > 0, mean, shifted)
+        return mean if self.offset is None else mean - self.offset

@@ -1,0 +1,143 @@
+"""Data losses that are not quadratic, each given by one sample's f(u, y) and its derivatives."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, epsilon, inner, is_complex, largest, namespace, total
+from fista.losses.data_loss import DataLoss
+
+_MAX_INTERCEPT_STEPS = 200
+
+
+class PointwiseLoss(DataLoss):
+    """u stands for z + offset + b, and s for a slope of f."""
+
+    #: The last z with its u and b, since an intercept costs a small solve.
+    _latest: tuple[Array, Array, Array] | None = None
+
+    @abstractmethod
+    def _values(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def _slopes(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def _curvatures(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def _mismatches(self, u: Array, s: Array) -> Array:
+        """f(u) + f*(s) − su, which is infinite outside the domain of f*."""
+
+    @abstractmethod
+    def _intercept_bracket(self, u: Array) -> tuple[Array, Array]:
+        """Two intercepts between which the best one lies."""
+
+    def _check_target(self) -> None:
+        if is_complex(self.y):
+            raise TypeError(f"{type(self).__name__} needs real data, but A or y is complex.")
+
+    def _predict(self, z: Array) -> tuple[Array, Array]:
+        latest = self._latest
+        if latest is not None and latest[0] is z:
+            return latest[1:]
+        u = z if self.offset is None else z + self.offset
+        if not self.has_intercept:
+            return u, None
+        with np.errstate(all="ignore"):
+            b = self._solve_intercept(u)
+        self._latest = latest = (z, u + b, b)
+        return latest[1:]
+
+    def _best_intercept(self, z: Array) -> Array:
+        return self._predict(z)[1]
+
+    def _solve_intercept(self, u: Array) -> Array:
+        """Newton's method on the sum of the slopes, which falls back on halving its bracket."""
+        xp = namespace(u)
+        low, high = self._intercept_bracket(u)
+        b = (low + high) / 2
+        spread, enough = high - low, math.sqrt(epsilon(u)) / 16
+        last = spread
+        for _ in range(_MAX_INTERCEPT_STEPS):
+            slope, curvature = self._sum(self._slopes(u + b)), self._sum(self._curvatures(u + b))
+            low, high = xp.where(slope < 0, b, low), xp.where(slope < 0, high, b)
+            newton = xp.where(slope == 0, b, b - slope / curvature)
+            is_good = (low <= newton) & (newton <= high) & (xp.abs(newton - b) <= last / 2)
+            following = xp.where(is_good, newton, (low + high) / 2)
+            last, b = xp.abs(following - b), following
+            # A Newton step this short leaves an error of about its square.
+            is_exact = is_good & (last <= enough * self._intercept_unit)
+            if xp.all(is_exact | (last <= epsilon(u) * (xp.abs(b) + epsilon(u) * spread))):
+                break
+        return b
+
+    @property
+    def _intercept_unit(self) -> float:
+        """A change of u over which the curvature changes markedly."""
+        return 1.0
+
+    def _sum(self, values: Array) -> Array:
+        return namespace(values).sum(self._weigh(values), axis=self._axis)
+
+    def _weigh(self, values: Array) -> Array:
+        if self.weights is None:
+            return values
+        # A sample that is left out may have an infinite value.
+        return namespace(values).where(self.weights > 0, values, self.weights) * self.weights
+
+    def _balance(self, theta: Array, curvatures: Array) -> Array:
+        """θ after a Newton step in the intercept, so that it sums to zero."""
+        if not self.has_intercept:
+            return theta
+        xp, axis = namespace(theta), self._axis
+        weight = xp.sum(curvatures, axis=axis)
+        share = xp.sum(theta, axis=axis) / xp.where(weight > 0, weight, xp.ones_like(weight))
+        return theta - curvatures * share
+
+    def value(self, z: Array) -> float:
+        with np.errstate(all="ignore"):
+            return total(self._weigh(self._values(self._predict(z)[0])))
+
+    def slope(self, z: Array) -> Array:
+        u = self._predict(z)[0]
+        with np.errstate(all="ignore"):
+            theta = self._weigh(self._slopes(u))
+            return self._balance(theta, self.curvatures(z)) if self.has_intercept else theta
+
+    def curvatures(self, z: Array) -> Array:
+        """Each sample's weighted f″."""
+        with np.errstate(all="ignore"):
+            return self._weigh(self._curvatures(self._predict(z)[0]))
+
+    def curve(self, z: Array, direction: Array) -> Array:
+        curvatures = self.curvatures(z)
+        return self._balance(curvatures * direction, curvatures)
+
+    def _unweigh(self, theta: Array) -> Array:
+        return theta if self.weights is None else theta * self._inverse_weights
+
+    def mismatch(self, z: Array, theta: Array) -> float:
+        with np.errstate(all="ignore"):
+            terms = self._mismatches(self._predict(z)[0], self._unweigh(theta))
+            mismatch = total(self._weigh(terms))
+        if self.has_intercept:
+            xp = namespace(theta)
+            excess = largest(xp.abs(xp.sum(theta, axis=self._axis)))
+            if excess > 64 * epsilon(theta) * total(xp.abs(theta)):
+                return math.inf
+        return max(mismatch, 0.0) if not math.isnan(mismatch) else math.inf
+
+    def design(self, z: Array) -> Any:
+        return None
+
+    def magnitude(self, x: Array, z: Array, terms: float | None = None) -> float:
+        """The size of u, in units in which the loss has curvature 1."""
+        u = self._predict(z)[0]
+        plain = self._squared_terms(x, z, terms) + self._squared_length(u)
+        return math.sqrt(plain * self.typical_curvature) + math.sqrt(2 * self.value(z))
+
+    def slope_norm(self, theta: Array) -> float:
+        return math.sqrt(inner(self._unweigh(theta), theta) / self.typical_curvature)
