@@ -23,7 +23,7 @@ SIZES = [
 def draw_kernel(request, monkeypatch):
     """Random kernels, which reach the named back end whatever it costs."""
     rng = np.random.default_rng(0)
-    monkeypatch.setattr(Convolution, "_filters_pay", lambda self: True)
+    monkeypatch.setattr(Convolution, "_filters_pay", lambda self, dtype: request.param == "filters")
     if request.param == "filters":
         return lambda shape: reduce(np.multiply.outer, [rng.normal(size=n) for n in shape])
     return lambda shape: rng.normal(size=shape)
