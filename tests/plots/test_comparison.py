@@ -12,6 +12,12 @@ def test_both_pictures_share_one_scale():
     assert right.images[0].get_array().tolist() == [[0, 0.5]]
 
 
+def test_a_blur_that_one_scale_would_hide_gets_its_own_and_says_so():
+    left, right = plots.before_and_after(np.eye(2), 50 * np.eye(2), title="").axes
+    assert left.images[0].get_array().max() == 1
+    assert (left.get_title(), right.get_title()) == ("Before (white is 1)", "After (white is 50)")
+
+
 @pytest.mark.parametrize(
     ("shape", "options", "panels"),
     [

@@ -8,7 +8,9 @@ from typing import Annotated
 import typer
 
 import fista
+from fista.cli.deblur import deblur
 from fista.cli.demo import demo
+from fista.cli.denoise import denoise
 from fista.cli.fit import fit
 from fista.cli.terminal import BAD_INPUT, tell
 
@@ -21,6 +23,8 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(fit)
+app.command()(deblur)
+app.command()(denoise)
 
 
 def _show_version(wanted: bool) -> None:
@@ -35,7 +39,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Fit sparse models quickly, with no tuning and a certified answer."""
+    """Fit sparse models and restore pictures, with no tuning and a certified answer."""
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -51,5 +55,5 @@ def main(arguments: list[str] | None = None) -> None:
         tell(f"Error: {error}")
         sys.exit(BAD_INPUT)
     except MemoryError:
-        tell("Error: The data do not fit in memory. Use fewer rows or columns, or a sparse format.")
+        tell("Error: The data do not fit in memory. Use a part of them, or a sparse format.")
         sys.exit(BAD_INPUT)

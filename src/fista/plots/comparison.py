@@ -1,18 +1,20 @@
-"""A picture before and after its restoration, side by side and on one scale."""
+"""A picture before and after its restoration, side by side."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 Pixels = NDArray[Any]
+Views = dict[str, Pixels]
 
 _LONGEST_SIDE = 1200
 _PANEL_INCHES = 5.5
 _MOST_CHANNELS = 4
+_MOST_DIMMING = 2
 
 
 def before_and_after(
@@ -22,47 +24,49 @@ def before_and_after(
 
     With `colour` the last axis is RGB. With `channels`, each entry of it has rows of its own.
     """
-    rows = [
-        [*zip(_views(old, colour), _views(new, colour), strict=True)]
-        for old, new in zip(_split(before, channels), _split(after, channels), strict=True)
+    sides = [
+        [_views(channel, colour) for channel in _split(pixels, channels)]
+        for pixels in (before, after)
     ]
-    heights = [_height(view) for row in rows for (_, view), _ in row]
+    heights = [_height(view) for views in sides[0] for view in views.values()]
     size = (2 * _PANEL_INCHES, sum(_PANEL_INCHES * height + 0.4 for height in heights) + 0.4)
     figure = Figure(figsize=size, dpi=150, layout="constrained")
     figure.suptitle(title, parse_math=False)
-    grid = iter(figure.subplots(len(heights), 2, squeeze=False, height_ratios=heights))
-    for number, row in enumerate(rows, 1):
-        shown = [view for pair in row for _, view in pair]
-        black, white = (0, 255) if before.dtype == np.uint8 else _range(shown)
-        for pair in row:
-            for axes, when, (place, view) in zip(
-                next(grid), ("Before", "After"), pair, strict=True
-            ):
-                channel = f", channel {number}" if len(rows) > 1 else ""
-                axes.set_title(when + channel + place)
-                if view.ndim == 1:
-                    margin = 0.05 * (white - black)
-                    axes.plot(view, color="black", linewidth=0.8)
-                    axes.set_ylim(black - margin, white + margin)
-                else:
-                    scaled = np.clip((view - black) / (white - black), 0, 1)
-                    axes.imshow(scaled, cmap="gray", vmin=0, vmax=1)
-                    axes.set_axis_off()
+    grid = figure.subplots(len(heights), 2, squeeze=False, height_ratios=heights)
+    columns = {"Before": iter(grid[:, 0]), "After": iter(grid[:, 1])}
+    for number, pair in enumerate(zip(*sides, strict=True), 1):
+        channel = f", channel {number}" if len(sides[0]) > 1 else ""
+        scales = [(0.0, 255.0)] * 2 if before.dtype == np.uint8 else _scales(*pair)
+        for when, views, scale in zip(columns, pair, scales, strict=True):
+            note = "" if scales[0] == scales[1] else f" (white is {scale[1]:.3g})"
+            for place, view in views.items():
+                _show(next(columns[when]), view, *scale, title=when + channel + place + note)
     return figure
+
+
+def _show(axes: Axes, view: Pixels, black: float, white: float, *, title: str) -> None:
+    axes.set_title(title)
+    if view.ndim == 1:
+        margin = 0.05 * (white - black)
+        axes.plot(view, color="black", linewidth=0.8)
+        axes.set_ylim(black - margin, white + margin)
+    else:
+        axes.imshow(np.clip((view - black) / (white - black), 0, 1), cmap="gray", vmin=0, vmax=1)
+        axes.set_axis_off()
 
 
 def _split(pixels: Pixels, channels: bool) -> list[Pixels]:
     return list(np.moveaxis(pixels, -1, 0)[:_MOST_CHANNELS]) if channels else [pixels]
 
 
-def _views(pixels: Pixels, colour: bool) -> list[tuple[str, Pixels]]:
+def _views(pixels: Pixels, colour: bool) -> Views:
     if pixels.ndim - colour < 3:
-        return [("", _shrink(pixels))]
+        return {"": _shrink(pixels)}
     depth, row = pixels.shape[0] // 2, pixels.shape[1] // 2
-    return [
-        (f", slice {depth + 1} of {pixels.shape[0]}", _shrink(pixels[depth])),
-        (f", from the side at row {row + 1}", _shrink(pixels[:, row])),
-    ]
+    return {
+        f", slice {depth + 1} of {pixels.shape[0]}": _shrink(pixels[depth]),
+        f", cut at row {row + 1}": _shrink(pixels[:, row]),
+    }
 
 
 def _shrink(view: Pixels) -> Pixels:
@@ -83,6 +87,13 @@ def _height(view: Pixels) -> float:
     return 0.6 if view.ndim == 1 else min(max(view.shape[0] / view.shape[1], 0.15), 1.5)
 
 
-def _range(views: Sequence[Pixels]) -> tuple[float, float]:
+def _scales(before: Views, after: Views) -> list[tuple[float, float]]:
+    """One range for both, unless gathering the blurred light would leave `before` in the dark."""
+    own, shared = _range(*before.values()), _range(*before.values(), *after.values())
+    too_dark = shared[1] - shared[0] > _MOST_DIMMING * (own[1] - own[0])
+    return [own if too_dark else shared, shared]
+
+
+def _range(*views: Pixels) -> tuple[float, float]:
     low, high = min(view.min() for view in views), max(view.max() for view in views)
     return low, high if high > low else low + max(abs(low), 1)

@@ -11,7 +11,7 @@ from fista.files.pictures.reading import Reading
 def kernel_of(notes, tmp_path):
     def kernel_of(array, dimensions=2):
         np.save(tmp_path / "k.npy", array)
-        return read_kernel(tmp_path / "k.npy", Reading(report=notes.append), dimensions=dimensions)
+        return read_kernel(tmp_path / "k.npy", Reading(report=notes.append), (9,) * dimensions)
 
     return kernel_of
 
@@ -19,7 +19,7 @@ def kernel_of(notes, tmp_path):
 @pytest.mark.parametrize("mode", ["L", "RGB", "RGBA"])
 def test_a_kernel_from_a_picture_is_normalised_and_the_user_is_told(tmp_path, notes, mode):
     Image.fromarray(np.uint8([[50, 150], [0, 200]])).convert(mode).save(tmp_path / "k.png")
-    kernel = read_kernel(tmp_path / "k.png", Reading(report=notes.append), dimensions=2)
+    kernel = read_kernel(tmp_path / "k.png", Reading(report=notes.append), (9, 9))
     assert kernel.tolist() == [[0.125, 0.375], [0, 0.5]]
     (note,) = notes
     assert "sums to 400, so it is normalised" in note
@@ -35,9 +35,14 @@ def test_a_flat_kernel_blurs_each_slice_of_a_stack(kernel_of, notes):
     assert "each slice" in notes[0]
 
 
+def test_a_kernel_larger_than_the_picture_is_queried(kernel_of, notes):
+    kernel_of(np.full((10, 10), 0.01))
+    assert "swapped" in notes[0]
+
+
 def test_the_published_stacks_kernel_peaks_at_its_centre(shared_data, notes):
     path = shared_data / "formats/tiff/bars_kernel.tif"
-    kernel = read_kernel(path, Reading(report=notes.append), dimensions=3)
+    kernel = read_kernel(path, Reading(report=notes.append), (32, 64, 64))
     assert np.unravel_index(kernel.argmax(), kernel.shape) == (16, 32, 32)
 
 

@@ -123,6 +123,17 @@ def test_a_tiff_is_read_as_it_looks(load, tmp_path, mode, plain):
     np.testing.assert_array_equal(load(tmp_path / "a.tif").samples(), image.convert(plain))
 
 
+@pytest.mark.parametrize(("tag", "entry"), [(262, (263, 3)), (305, (305, 99))])
+def test_a_tiff_without_photometry_or_with_an_odd_tag_is_read_plainly(load, tmp_path, tag, entry):
+    tifffile.imwrite(tmp_path / "a.tif", GREY, byteorder="<")
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        offset = file.pages[0].tags[tag].offset
+    content = bytearray((tmp_path / "a.tif").read_bytes())
+    struct.pack_into("<HH", content, offset, *entry)
+    (tmp_path / "a.tif").write_bytes(content)
+    np.testing.assert_array_equal(load(tmp_path / "a.tif").pixels, GREY)
+
+
 def test_a_tiff_with_white_as_zero_is_inverted(load, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", GREY, photometric="miniswhite")
     np.testing.assert_array_equal(load(tmp_path / "a.tif").pixels, 255 - GREY)

@@ -55,10 +55,11 @@ def test_an_imagej_stack_keeps_its_axes_and_voxel_size(load, save, tmp_path):
     array = RNG.integers(999, size=(5, 2, 6, 7), dtype=np.uint16)
     metadata = {"axes": "ZCYX", "spacing": 0.3, "unit": "um"}
     tifffile.imwrite(tmp_path / "a.tif", array, imagej=True, resolution=(8, 8), metadata=metadata)
+    (tmp_path / "a.tif").write_bytes((tmp_path / "a.tif").read_bytes().replace(b"=um", b"=\xb5m"))
     with tifffile.TiffFile(save("b.tif", load(tmp_path / "a.tif"))) as file:
         np.testing.assert_array_equal(file.asarray(), array)
         assert (file.series[0].axes, file.pages[0].resolution) == ("ZCYX", (8, 8))
-        assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == (0.3, "um")
+        assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == (0.3, r"\u00B5m")
 
 
 def test_values_are_rounded_and_only_true_clipping_is_counted(load, save, notes):

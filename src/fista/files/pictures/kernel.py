@@ -15,8 +15,9 @@ _SUM_TOLERANCE = 1e-6
 _GAUSSIAN_REACH = 4
 
 
-def read_kernel(path: Path, reading: Reading, *, dimensions: int) -> NDArray[np.float64]:
-    """A kernel that sums to 1, with as many axes as the picture has in space."""
+def read_kernel(path: Path, reading: Reading, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """A kernel that sums to 1, with an axis for each of the picture's `shape`."""
+    dimensions = len(shape)
     picture = read_picture(path, replace(reading, stack=dimensions == 3))
     if len(picture.shape) > dimensions:
         raise ValueError(
@@ -44,9 +45,12 @@ def read_kernel(path: Path, reading: Reading, *, dimensions: int) -> NDArray[np.
     if kernel.ndim < dimensions:
         part = "row" if kernel.ndim == 1 else "slice"
         notes.append(f"The kernel is {kernel.ndim}-D, so it blurs each {part} by itself.")
+    kernel = kernel.reshape((1,) * (dimensions - kernel.ndim) + kernel.shape)
+    if kernel.size > math.prod(shape):
+        notes.append("The kernel is larger than the picture. Check that the two are not swapped.")
     for note in notes:
         reading.report(f"{path}: {note}")
-    return (kernel / total).reshape((1,) * (dimensions - kernel.ndim) + kernel.shape)
+    return kernel / total
 
 
 def gaussian_kernel(sigmas: tuple[float, ...], shape: tuple[int, ...]) -> NDArray[np.float64]:

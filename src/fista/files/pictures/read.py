@@ -41,7 +41,8 @@ def _read(path: Path, reading: Reading) -> Picture:
         # tifffile only logs a lost slice, and goes on without it.
         for record in log:
             message = re.sub(r"<[^>]*> *", "", record.getMessage())
-            if record.levelno >= logging.ERROR or re.search("missing|corrupt|failed", message):
+            lost = record.levelno >= logging.ERROR or re.search("missing|corrupt|failed", message)
+            if lost and "invalid data type" not in message:  # TIFF readers must skip such tags.
                 raise ValueError(message)
     _require_finite(picture.pixels)
     for note in notes:

@@ -120,7 +120,9 @@ def _plain_grey(pixels: Pixels, page: Any, reading: Reading) -> Pixels:
     if page.bitspersample < 8:
         reading.report(f"Its {page.bitspersample}-bit values are widened to 8 bits.")
         pixels, white = np.linspace(0.5, 255.5, white + 1).astype(np.uint8)[pixels.view("u1")], 255
-    return white - pixels if page.photometric == PHOTOMETRIC.MINISWHITE else pixels
+    # Ask the tag itself: a page without one also reports white as zero.
+    inverted = page.tags.valueof("PhotometricInterpretation") == PHOTOMETRIC.MINISWHITE
+    return white - pixels if inverted else pixels
 
 
 def _resolution(page: Any) -> tuple[float, float] | None:
@@ -141,5 +143,10 @@ def _native(file: tifffile.TiffFile, page: Any, axes: str) -> dict[str, Any]:
     if page.extrasamples:
         native["alpha"] = page.extrasamples[0]
     if imagej := file.imagej_metadata:
-        native["imagej"] = {key: imagej[key] for key in _IMAGEJ_SCALE if key in imagej}
+        native["imagej"] = {key: _escaped(imagej[key]) for key in _IMAGEJ_SCALE if key in imagej}
     return native
+
+
+def _escaped(value: object) -> str:
+    """TIFF text is ASCII, so a unit such as µm is spelt as ImageJ spells it."""
+    return "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in str(value))

@@ -1,0 +1,98 @@
+"""Flags that the commands on pictures share."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fista.cli import flags
+
+
+class NoiseModel(StrEnum):
+    gaussian = "gaussian"
+    poisson = "poisson"
+
+
+def per_axis(flag: str, text: str, dimensions: int, *, zero: bool = False) -> tuple[float, ...]:
+    """One positive number for each axis, from a list with commas or from one for all.
+
+    >>> per_axis("--spacing", "3,1,1", 3), per_axis("--gaussian", "2", 2)
+    ((3.0, 1.0, 1.0), (2.0, 2.0))
+    """
+    try:
+        values = tuple(float(part) for part in text.split(","))
+    except ValueError:
+        values = ()
+    if not any(values) or not all(0 < v < math.inf or (zero and v == 0) for v in values):
+        raise ValueError(f"{flag} is {text!r}. Give a positive number, or a list such as 2,1.5.")
+    if len(values) not in (1, dimensions):
+        raise ValueError(
+            f"{flag} has {len(values)} numbers, but the picture is {dimensions}-D. "
+            "Give one number, or one for each axis."
+        )
+    return values * (dimensions // len(values))
+
+
+def value_bounds(
+    bounds: tuple[float, float] | None, nonnegative: bool
+) -> tuple[float, float] | None:
+    if bounds is None:
+        return (0.0, math.inf) if nonnegative else None
+    low, high = bounds
+    if not low < high:
+        raise ValueError(f"--bounds is {low:g} {high:g}. Give a lower number, then a higher one.")
+    if nonnegative and high <= 0:
+        raise ValueError(
+            f"--nonnegative leaves no room below --bounds' {high:g}. Drop one of them."
+        )
+    return (max(low, 0.0) if nonnegative else low, high)
+
+
+Image = Annotated[Path, typer.Argument(metavar="IMAGE", help="A PNG, JPEG, TIFF or .npy file.")]
+Output = Annotated[
+    Path,
+    typer.Option("--output", "-o", metavar="FILE", help="The result: .png, .jpg, .tif or .npy."),
+]
+Weight = Annotated[
+    float | None,
+    typer.Option(
+        metavar="W",
+        callback=flags.nonnegative,
+        help="How much to smooth, in the picture's units.  [default: from the noise]",
+    ),
+]
+Isotropic = Annotated[
+    bool, typer.Option("--isotropic", help="Treat edges alike in every direction.")
+]
+Bounds = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="LOW HIGH", help="Keep the values in this range; inf leaves a side open."),
+]
+NonNegative = Annotated[bool, typer.Option("--nonnegative", help="Keep the values at 0 or above.")]
+Spacing = Annotated[
+    str | None, typer.Option(metavar="Z,Y,X", help="A voxel's size along each axis, such as 3,1,1.")
+]
+Noise = Annotated[NoiseModel, typer.Option(help="The kind of noise; poisson is for photon counts.")]
+Tol = Annotated[
+    float | None,
+    typer.Option(metavar="T", callback=flags.nonnegative, help="Stop at gap <= T * objective."),
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Save before and after, side by side: .png, .pdf or .svg."),
+]
+Float = Annotated[
+    bool, typer.Option("--float", help="Save floats, neither rounded nor clipped (.tif or .npy).")
+]
+Stack = Annotated[
+    bool,
+    typer.Option(
+        "--stack", help="Read a TIFF or .npy with three axes as a stack, never as colour."
+    ),
+]
+MaxPixels = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Refuse a larger picture.  [default: 250000000]"),
+]

@@ -1,0 +1,156 @@
+"""What `deblur` and `denoise` share: read, check the outputs, solve, write and report."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import typer
+
+import fista
+from fista.cli.picture_flags import NoiseModel, per_axis, value_bounds
+from fista.cli.terminal import NOT_CONVERGED, tell
+from fista.files.atomic import atomic_output
+from fista.files.pictures.picture import Picture, Pixels
+from fista.files.pictures.read import read_picture
+from fista.files.pictures.reading import MAX_PIXELS, Reading
+from fista.files.pictures.write import prepare_writer
+
+
+@dataclass(kw_only=True)
+class Restoration:
+    """One run of a command. Each field holds the flag of that name."""
+
+    image: Path
+    output: Path
+    plot: Path | None
+    weight: float | None
+    isotropic: bool
+    bounds: tuple[float, float] | None
+    nonnegative: bool
+    spacing: str | None
+    noise: NoiseModel
+    tol: float | None
+    max_iter: int | None
+    as_float: bool
+    stack: bool
+    max_pixels: int | None
+
+    def __post_init__(self) -> None:
+        self._notes: list[str] = []  # Held back until the input is known to be good.
+        self.reading = Reading(
+            report=self._notes.append, max_pixels=self.max_pixels or MAX_PIXELS, stack=self.stack
+        )
+
+    def read(self) -> Picture:
+        picture = read_picture(self.image, self.reading)
+        if self.stack and len(picture.shape) != 3:
+            raise ValueError(f"{self.image} is a {picture}, not a stack. Leave --stack out.")
+        if self.noise is NoiseModel.poisson and (least := picture.pixels.min()) < 0:
+            raise ValueError(
+                f"{self.image} has values down to {least:.6g}, but photon counts are never "
+                "negative. Leave --noise poisson out, or give the raw counts."
+            )
+        self._notes.insert(0, f"Read {self.image}: a {picture}.")
+        return picture
+
+    def run(self, picture: Picture, solve: Callable[..., Any], *other_inputs: Path) -> None:
+        """`solve` takes the pixels, and the options that both functions of `imaging` have."""
+        options = self._options(picture)
+        writer = prepare_writer(self.output, picture, self._notes.append, as_float=self.as_float)
+        inputs = (self.image, *other_inputs)
+        with ExitStack() as outputs:
+            output = outputs.enter_context(atomic_output(self.output, inputs=inputs))
+            plot = self.plot and outputs.enter_context(atomic_output(self.plot, inputs=inputs))
+            self._check_plot()
+            self._tell_notes()
+            values, results = _solve(picture, solve, options)
+            writer.write(output, values)
+            if plot:
+                self._draw(plot, picture, values, results)
+        self._report(results)
+
+    def _options(self, picture: Picture) -> dict[str, Any]:
+        axes = len(picture.shape)
+        return {
+            "weight": self.weight,
+            "isotropic": self.isotropic,
+            "bounds": value_bounds(self.bounds, self.nonnegative),
+            "spacing": None if self.spacing is None else per_axis("--spacing", self.spacing, axes),
+            "channel_axis": -1 if picture.kind == "colour" else None,
+            "noise": self.noise.value,
+            "tol": self.tol,
+            "max_iter": self.max_iter,
+            "progress": sys.stderr.isatty(),
+        }
+
+    def _check_plot(self) -> None:
+        if self.plot is None:
+            return
+        from fista import plots
+
+        plots.require_format(self.plot)
+        if self.plot.resolve() == self.output.resolve():
+            raise ValueError(f"-o and --plot both name {self.plot}. Give two names.")
+
+    def _draw(self, path: Path, picture: Picture, values: Pixels, results: list[Any]) -> None:
+        from fista import plots
+
+        weights = ", ".join(f"{result.weight:.3g}" for result in results)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # The font may lack a letter of the name.
+            plots.before_and_after(
+                picture.pixels,
+                values,
+                title=f"{self.image.name.encode(errors='replace').decode()}, weight {weights}",
+                colour=picture.kind == "colour",
+                channels=picture.kind == "channels",
+            ).savefig(path)
+
+    def _tell_notes(self) -> None:
+        while self._notes:
+            tell(self._notes.pop(0))
+
+    def _report(self, results: list[Any]) -> None:
+        source = "chosen from the noise" if self.weight is None else "given"
+        for number, result in enumerate(results, 1):
+            channel = f"Channel {number}: " if len(results) > 1 else ""
+            print(f"{channel}Weight {result.weight:.6g} ({source}). {_outcome(result)}")
+            if not result.converged:
+                tell(
+                    f"Warning: {channel}Not converged after {result.n_iter:,} iterations. "
+                    "Raise --max-iter or --tol."
+                )
+            elif result.status == "rounding_floor":
+                tell(f"{channel}Rounding allows no smaller gap on these data.")
+        self._tell_notes()
+        tell(f"Saved {self.output}" + (f" and {self.plot}." if self.plot else "."))
+        if not all(result.converged for result in results):
+            raise typer.Exit(NOT_CONVERGED)
+
+
+def _solve(
+    picture: Picture, solve: Callable[..., Any], options: dict[str, Any]
+) -> tuple[Pixels, list[Any]]:
+    pixels = picture.pixels
+    if pixels.dtype.kind != "f" and pixels.itemsize > 2:
+        pixels = pixels.astype(np.float64)  # Single precision would lose their last digits.
+    # The library's warning names Python arguments; our messages name flags.
+    with warnings.catch_warnings(action="ignore", category=fista.ConvergenceWarning):
+        if picture.kind != "channels":
+            result = solve(pixels, **options)
+            return result.x, [result]
+        # Unrelated channels each have their own noise, and so their own weight.
+        results = [solve(channel, **options) for channel in np.moveaxis(pixels, -1, 0)]
+    return np.stack([result.x for result in results], axis=-1), results
+
+
+def _outcome(result: Any) -> str:
+    state = "converged" if result.converged else "not converged"
+    if result.gap is None:
+        return f"Objective {result.objective:.8g}, with no certified gap for this model ({state})."
+    return f"Objective {result.objective:.8g}, with a certified gap of {result.gap:.1e} ({state})."
