@@ -1,6 +1,7 @@
 """Independent answers, and the table of penalties. A new penalty is one more row of PENALTIES."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -31,6 +32,24 @@ def group_model(weights, labels):
     return model
 
 
+def tv_model(weight, shape, *, isotropic=False, axes=None, spacing=None, bounds=None):
+    """Total variation of a flat vector, from Kronecker products of difference matrices."""
+    axes = range(len(shape)) if axes is None else axes
+    matrices = []
+    for axis, distance in zip(axes, spacing or [1] * len(axes), strict=True):
+        n = shape[axis]
+        factors = [np.eye(length) for length in shape]
+        factors[axis] = np.diff(np.eye(n), axis=0, append=np.eye(n)[-1:]) / distance
+        matrices.append(reduce(np.kron, factors))
+
+    def model(x):
+        slopes = cp.vstack([matrix @ x for matrix in matrices])
+        cost = cp.sum(cp.norm(slopes, 2, axis=0) if isotropic else cp.abs(slopes))
+        return weight * cost, [] if bounds is None else [bounds[0] <= x, x <= bounds[1]]
+
+    return model
+
+
 PENALTIES = {
     "l1": Row(fista.L1(0.7), lambda x: (0.7 * cp.norm1(x), [])),
     "l1-zero": Row(fista.L1(0), lambda x: (0 * cp.norm1(x), [])),
@@ -38,6 +57,15 @@ PENALTIES = {
     "blocks": Row(fista.GroupL2(1.5, 3), group_model([1.5] * 4, np.arange(SIZE) // 3)),
     "labels": Row(fista.GroupL2(GROUP_WEIGHTS, LABELS), group_model(GROUP_WEIGHTS, LABELS)),
     "linf": Row(fista.LInf(2.5), lambda x: (2.5 * cp.norm_inf(x), [])),
+}
+# These take real NumPy arrays only, and have no working sets.
+TV_PENALTIES = {
+    "tv": Row(fista.TotalVariation(0.8), tv_model(0.8, (SIZE,)), takes_complex=False),
+    "tv-bounds": Row(
+        fista.TotalVariation(0.8, spacing=2, bounds=(-1, 1.5)),
+        tv_model(0.8, (SIZE,), spacing=[2], bounds=(-1, 1.5)),
+        takes_complex=False,
+    ),
 }
 
 

@@ -14,14 +14,14 @@ def differenced(scales: Scales) -> tuple[int, ...]:
     return tuple(axis for axis, scale in enumerate(scales) if scale)
 
 
-def _along(axis: int, part: slice) -> tuple[slice, ...]:
+def along(axis: int, part: slice) -> tuple[slice, ...]:
     return (*[slice(None)] * axis, part)
 
 
 def _edges(scales: Scales) -> Iterator[tuple[float, tuple[slice, ...], tuple[slice, ...]]]:
     """For each differenced axis, its scale and the two ends of its edges."""
     for axis in differenced(scales):
-        yield scales[axis], _along(axis, slice(-1)), _along(axis, slice(1, None))
+        yield scales[axis], along(axis, slice(-1)), along(axis, slice(1, None))
 
 
 def differences(x: Array, scales: Scales) -> Array:

@@ -1,15 +1,24 @@
 """Total variation, which makes a signal or a picture piecewise constant."""
 
 import math
+import sys
+import warnings
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, inner, is_complex, is_numpy, total
+from fista.core.arrays import Array, is_complex, is_numpy
 from fista.core.checks import require_nonnegative
+from fista.core.solution import ConvergenceWarning
 from fista.penalties.base import BuiltInPenalty, as_point
 from fista.penalties.tv import differences as grid
-from fista.penalties.tv import options
+from fista.penalties.tv import norms, options
+from fista.penalties.tv.certificate import Certificate
+from fista.penalties.tv.dual import Target
+from fista.penalties.tv.prox import solve_prox
+
+# The relative gaps of `prox`, by precision and isotropy. Isotropic gaps fall ever more slowly.
+_PROX_GAPS = {("f", False): 1e-8, ("f", True): 2e-6, ("d", False): 1e-15, ("d", True): 1e-8}
 
 
 class TotalVariation(BuiltInPenalty):
@@ -81,7 +90,7 @@ class TotalVariation(BuiltInPenalty):
         """The largest |entry|, or if isotropic the largest length at a pixel."""
         field = _as_real(field)
         if self.isotropic:
-            return float(self._lengths(field).max())
+            return norms.largest_length(field)
         return float(max(field.max(), -field.min()))
 
     def null_part(self, v: Any) -> Array:
@@ -94,45 +103,62 @@ class TotalVariation(BuiltInPenalty):
         v = _as_real(v)
         return grid.lift(v, self.scales(v.ndim))
 
-    def _lengths(self, field: Array) -> Array:
-        if self.isotropic:
-            return np.sqrt(np.einsum("a...,a...->...", field, field))
-        return np.abs(field)
-
     def _value(self, x: Array) -> float:
         x = _as_real(x)
-        if self.bounds and not self.bounds[0] <= x.min() <= x.max() <= self.bounds[1]:
+        lower, upper = self._bounds_in(x)
+        if self.bounds and not lower <= x.min() <= x.max() <= upper:
             return math.inf
-        return self.weight * total(self._lengths(self.differences(x)))
+        return self.weight * norms.variation(x, self.scales(x.ndim), self.isotropic)
 
     def _prox(self, x: Array, step: float) -> Array:
         x = _as_real(x)
-        return self.prox_within(x, step, math.sqrt(epsilon(x)) * step * self(self._clip(x)))[0]
-
-    def _clip(self, x: Array) -> Array:
-        return np.clip(x, *self.bounds) if self.bounds else x
+        target = Target(0.0, _PROX_GAPS[x.dtype.char, self.isotropic])
+        result, certificate, _ = self._solve(x, step, target, None)
+        if certificate.exhausted:
+            warnings.warn(
+                "The total variation prox ran out of sweeps at a relative gap of"
+                f" {certificate.gap / certificate.objective:.1e}. Call prox_within to choose"
+                " the tolerance.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        return result
 
     def prox_within(
         self, v: Any, step: float, tolerance: float, field: Array = None
     ) -> tuple[Array, float, Array]:
-        """The prox x to within a duality gap of `tolerance`, that gap, and the dual field."""
-        v = _as_real(v)
-        scales, strength = self.scales(v.ndim), float(step * self.weight)
-        p = np.zeros_like(self.differences(v)) if field is None else field.astype(v.dtype)
-        if not strength:
-            return self._clip(v.copy()), 0.0, p
-        rate, q, k = 1 / (4 * strength * sum(s * s for s in scales)), p, 0
-        while True:
-            if k % 10 == 0:
-                x = self._clip(v - strength * self.differences_adjoint(p))
-                slopes = self.differences(x)
-                variation = total(self._lengths(slopes))
-                error = max(strength * (variation - inner(slopes, p)), 0.0)
-                if error <= max(tolerance, 50 * epsilon(v) * strength * variation) or k >= 3000:
-                    return x, error, p
-            q = q + rate * self.differences(self._clip(v - strength * self.differences_adjoint(q)))
-            q /= np.maximum(self._lengths(q), 1)
-            p, q, k = q, q + k / (k + 4) * (q - p), k + 1
+        """An x near the minimum of ½‖x − v‖² + step·penalty(x), its duality gap, and its field.
+
+        The gap is at most `tolerance`, unless v's precision or 200,000 sweeps allow no better.
+        The field has a `field_norm` of 1 at most, and x ≈ clip(v − step·weight·Dᵀfield). Pass it
+        back as `field` to start a similar problem from it.
+        """
+        if not tolerance >= 0:
+            raise ValueError(f"tolerance is {tolerance}. Pass a number that is zero or more.")
+        x, certificate, field = self._solve(_as_real(v), step, Target(float(tolerance)), field)
+        return x, certificate.gap, field
+
+    def _solve(
+        self, v: Array, step: float, target: Target, field: Array
+    ) -> tuple[Array, Certificate, Array]:
+        scales, bounds = self.scales(v.ndim), self._bounds_in(v)
+        shape = (len(grid.differenced(scales)), *v.shape)
+        if field is not None and np.shape(field) != shape:
+            raise ValueError(
+                f"field has shape {np.shape(field)} where {shape} is needed."
+                " Pass the field of an earlier call on this shape, or None."
+            )
+        strength = require_nonnegative("step", step) * self.weight
+        if strength * min(filter(None, scales)) < sys.float_info.min:
+            return np.clip(v, *bounds), Certificate(0.0, math.nan), np.zeros(shape, v.dtype)
+        capacities = tuple(strength * scale for scale in scales)
+        return solve_prox(v, capacities, bounds, self.isotropic, self._solver, target, field)
+
+    def _bounds_in(self, x: Array) -> tuple[float, float]:
+        """The bounds, rounded to x's precision."""
+        with np.errstate(over="ignore"):
+            lower, upper = np.array(self.bounds or (-math.inf, math.inf), x.dtype).tolist()
+        return lower, upper
 
 
 def _as_real(x: Any) -> Array:
@@ -145,4 +171,6 @@ def _as_real(x: Any) -> Array:
         raise TypeError(
             "TotalVariation needs real numbers. Put the real and imaginary parts along an axis."
         )
+    if not x.size:
+        raise ValueError(f"The array is empty (shape {x.shape}). Pass at least one value.")
     return x
