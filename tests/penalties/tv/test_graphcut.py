@@ -163,9 +163,7 @@ def test_threads_and_pauses_change_nothing(monkeypatch):
 def test_kernels_agree_with_their_uncompiled_form(monkeypatch, shape, capacities):
     v, field = picture("blocks", shape), random_field(shape, capacities)
     compiled = graphcut_prox(v, capacities, field)[0]
-    for name, member in list(vars(graphcut).items()):
-        if hasattr(member, "python"):
-            monkeypatch.setattr(graphcut, name, member.python)
+    monkeypatch.setattr(graphcut, "advance", graphcut.advance.python)
     x, p = graphcut_prox(v, capacities, field)
     assert_optimal(v, capacities, x, p)
     np.testing.assert_allclose(x, compiled, rtol=0, atol=1e-12)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.threads import threads_for, together
-from fista.penalties.tv.graphcut_levels import START, STOP, advance
+from fista.penalties.tv.graphcut_levels import OPEN, START, STOP, advance
 from fista.penalties.tv.maxflow import UNSEEN, Network
 
 # Visits to nodes before the threads share out the groups anew: some milliseconds.
@@ -28,22 +28,19 @@ def graphcut_prox(
     (array([0.5, 0.5, 5. ]), array([[0.5, 1. , 0. ]]))
     """
     axes = [axis for axis, capacity in enumerate(capacities) if capacity > 0]
-    p = np.zeros((len(axes), *v.shape), v.dtype)
     if not axes or v.size == 0:
-        return v.copy(), p
+        return v.copy(), np.zeros((len(axes), *v.shape), v.dtype)
     if v.size >= UNSEEN:
         raise ValueError(
             f"The graph cut takes fewer than {UNSEEN:,} entries, but got {v.size:,}."
             ' Use solver="dual".'
         )
     network = _network(v, axes, capacities, field)
-    rows = p.reshape(len(axes), -1)
-    _cut_all_levels(network, rows)
+    p = _cut_all_levels(network).astype(v.dtype)
     for row, axis in enumerate(axes):
-        # The cuts have filled in their own arcs.
-        inner = network.flow[:, 2 * row] / -capacities[axis]
-        np.copyto(rows[row], np.clip(inner, -1, 1, out=inner), where=~np.isnan(inner))
-    return network.excess.reshape(v.shape).astype(v.dtype, copy=False), p
+        uncut = network.flow[:, 2 * row] / -capacities[axis]
+        np.copyto(p[row], np.clip(uncut, -1, 1, out=uncut), where=~np.isnan(uncut))
+    return network.excess.reshape(v.shape).astype(v.dtype, copy=False), p.reshape(-1, *v.shape)
 
 
 def _network(
@@ -74,9 +71,13 @@ def _network(
     )
 
 
-def _cut_all_levels(network: Network, field: Array) -> None:
-    """Groups share no arc, so the result does not depend on which thread takes which."""
+def _cut_all_levels(network: Network) -> Array:
+    """Leave x in the network's excess, and return the signs of its differences across the cuts.
+
+    Groups share no arc, so the result does not depend on which thread takes which.
+    """
     size = network.excess.size
+    signs = np.zeros((len(network.offsets) // 2, size), np.int8)
     levels = np.empty(size)
     levels[0] = network.excess.mean()
     with np.errstate(invalid="ignore"):
@@ -86,10 +87,13 @@ def _cut_all_levels(network: Network, field: Array) -> None:
     tasks = np.array([[0, size, size]])
     while len(tasks):
         largest_first = tasks[np.argsort(tasks[:, START] - tasks[:, STOP])]
+        # A wave on the largest group cannot be cut short, so the other threads get as long.
+        budget = max(_BUDGET, 2 * int(np.max(tasks[:, OPEN] - tasks[:, START])))
         jobs = []
         for turn, stack in enumerate(stacks[: len(tasks)]):
             share = largest_first[turn :: len(stacks)]
             stack[: len(share)] = share[::-1]
-            jobs.append(partial(advance, network, levels, field, stack, len(share), _BUDGET))
+            jobs.append(partial(advance, network, levels, signs, stack, len(share), budget))
         heights = together(jobs)
         tasks = np.concatenate([s[:height] for s, height in zip(stacks, heights, strict=False)])
+    return signs

@@ -24,7 +24,7 @@ _SPARE_VISITS = 64
 def advance(
     network: Network,
     levels: Array,
-    field: Array,
+    signs: Array,
     tasks: Array,
     count: int,
     budget: int,
@@ -32,8 +32,10 @@ def advance(
     """Work on the stack tasks[:count] for about `budget` visits to nodes. Returns its new height.
 
     `levels` holds each group's mean at the start of its range, and excesses are measured from it.
-    A finished node's excess is replaced by its value.
+    A finished node's excess is replaced by its value. `signs`, by axis and node, gets the sign of
+    each difference across a cut.
     """
+    excess, order = network.excess, network.order
     while count > 0 and budget > 0:
         top = count - 1
         start, end = tasks[top, START], tasks[top, OPEN]
@@ -46,16 +48,16 @@ def advance(
             tasks[top, OPEN] = end
         elif start < end < tasks[top, STOP]:
             budget -= tasks[top, STOP] - start
-            count = _split(network, levels, field, tasks, top)
+            count = _split(network, levels, signs, tasks, top)
         else:
             for place in range(start, tasks[top, STOP]):
-                network.excess[network.order[uintp(place)]] = levels[start]
+                excess[order[uintp(place)]] = levels[start]
             count = top
     return count
 
 
 @jitable
-def _split(network: Network, levels: Array, field: Array, tasks: Array, count: int) -> int:
+def _split(network: Network, levels: Array, signs: Array, tasks: Array, count: int) -> int:
     """Replace tasks[count], whose cut is known, by its connected parts. Returns the new height."""
     offsets, _, flow, excess, label, placed, order, queue = network
     start, stop = tasks[count, START], tasks[count, STOP]
@@ -86,7 +88,7 @@ def _split(network: Network, levels: Array, field: Array, tasks: Array, count: i
                 if (label[other] == UPPER) != upper:
                     flow[node, arc] = np.nan
                     if arc % 2 == 0:
-                        field[arc // 2, node] = -1 if upper else 1
+                        signs[arc // 2, node] = -1 if upper else 1
                 elif not placed[other]:
                     placed[other] = True
                     order[uintp(tail)] = other
