@@ -154,7 +154,7 @@ def _choose_route(
         if proximal.suits(certifier):
             return "proximal", partial(proximal.checkpoints, certifier, x, tol)
         if splitting.suits(certifier, x):
-            return "splitting", partial(splitting.checkpoints, certifier, x, max_iter, every_step)
+            return "splitting", partial(splitting.checkpoints, certifier, x, tol, max_iter, every_step)
     name = "greedy-local" if is_auto else name_of(iteration.method)
     return name, partial(general.checkpoints, iteration, certifier, x)
 

@@ -34,5 +34,10 @@ class Checkpoint(NamedTuple):
     pace: Pace | None = None
 
 
+def one_effort(assess: Callable[[], Bound]) -> Callable[..., Bound]:
+    """For a route that has no more thorough way to find a gap."""
+    return lambda *, thorough=False: assess()
+
+
 class DivergenceError(ValueError):
     """A given step was too long."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fista.core.analysis_gap import analysis_point
-from fista.core.arrays import Array, epsilon, inner, is_numpy, size
+from fista.core.arrays import Array, epsilon, inner, is_numpy, norm, size
 from fista.core.loss import Loss
 from fista.core.penalty import Analysis, HasFreeEntries, Norm, Penalty, can
 from fista.core.projection import DualProjection
@@ -112,4 +112,7 @@ class Certifier:
         error = _SAFETY * self.epsilon
         noise = error * magnitude
         allowance = error * objective + noise * (self.loss.slope_norm(slope) + noise)
+        if self._is_analysis:  # Rounding roughens the flat parts of x, which R feels in full.
+            roughness = self.epsilon * math.sqrt(size(x)) * norm(x)
+            allowance += self.penalty.weight * sum(self.penalty.scales(x.ndim)) * roughness
         return Bound(objective, gap + allowance, allowance, magnitude)

@@ -18,7 +18,7 @@ _MAX_CUTS = 200
 # Momentum gathered with steps this many times longer would fling x away.
 _DEEP_CUT = 2.0
 # The error of an inexact prox, as a share of the last move; a published iteration gets less.
-_PROX_ERROR, _PUBLISHED_PROX_ERROR = 0.5, 0.02
+_PROX_ERROR, _PUBLISHED_PROX_ERROR = 0.2, 0.02
 
 
 class State(NamedTuple):
@@ -134,7 +134,10 @@ class Iteration:
             if not self.guarded:
                 break
             noise = steps.NOISE * epsilon(x) * norm(y)
-            if length <= noise and (loss.quadratic or math.isfinite(loss.value(following_z))):
+            is_noise = length <= noise and (
+                loss.quadratic or math.isfinite(loss.value(following_z))
+            )
+            if is_noise or not length:
                 # Too short to judge. The step may grow, unless it is the prox that holds x still.
                 if not length and not 0 < step * norm(gradient) <= noise:
                     streak = 0

@@ -66,6 +66,9 @@ class Analysis(InexactProx, Protocol):
     @property
     def bounds(self) -> tuple[float, float] | None: ...
 
+    def scales(self, ndim: int) -> tuple[float, ...]:
+        """The factor of the differences along each axis."""
+
     def differences_adjoint(self, field: Array) -> Array:
         """Dᵀ·field."""
 

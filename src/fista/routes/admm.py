@@ -4,6 +4,7 @@ Every split is held as one sum s of its value and its scaled dual variable. Dx i
 off. So is Kx, unless the loss is plain least squares on a periodic picture, and x, under bounds.
 """
 
+import copy
 import math
 from functools import partial
 from typing import Any
@@ -15,11 +16,13 @@ from fista.core.threads import in_slabs, threads_for
 from fista.routes.splitting_kernels import reflect, relax
 
 _RELAXATION = 1.8
-#: ρ is tuned so that the differences are this many times as long as their scaled dual.
-BALANCE = 2.2
-#: The data's ρ, as a share of the geometric mean of the differences' ρ and the loss's curvature.
-DATA_SHARE = 0.7
-BOUND_SHARE = 1.0
+# ρ is tuned so that the differences are this many times as long as their scaled dual.
+_BALANCE = 2.2
+# The data's ρ, as a share of the geometric mean of the differences' ρ and the loss's curvature.
+_DATA_SHARE = 0.4
+_BOUND_SHARE = 0.5
+# The share of ρ at which the dual variables settle far sooner than x does.
+_DUAL_SHARE = 0.005
 
 
 class Admm:
@@ -29,7 +32,7 @@ class Admm:
         self._loss, self._penalty, self._fft = loss, penalty, fft
         blur = loss.source
         is_periodic = blur.boundary == "periodic"
-        self._splits_data = not (is_periodic and getattr(loss, "is_plain", False))
+        self.splits_data = not (is_periodic and getattr(loss, "is_plain", False))
         self._grid = tuple(n if is_periodic else fft.next_fast_len(n, real=True) for n in x.shape)
         self._unknown = tuple(slice(n) for n in x.shape)
         self._observed = tuple(slice(n) for n in blur.output_shape)
@@ -46,12 +49,12 @@ class Admm:
         self._boxed = None if penalty.bounds is None else self.x.copy()
         self._blurred: Array = None
         self.use_precision(dtype)
-        if self._splits_data:
+        if self.splits_data:
             self._blurred = self._inverse(self._transform(self.x) * self._spectrum)
         self._relax(1.0, 0.0 if not penalty.isotropic else float(np.finfo(dtype).tiny))
         # The first threshold is the typical difference, or a share of the data if x is flat.
         typical = norm(self._sums) or norm(loss.y) / 10 / math.sqrt(self._gain) or 1.0
-        self.rho = self._data_rho = 0.0
+        self.rho = self._data_rho = self._bound_rho = 0.0
         self._set_rho(penalty.weight * math.sqrt(self._sums.size) / typical)
         self._relax(0.0, penalty.weight / self.rho)
 
@@ -65,6 +68,7 @@ class Admm:
         )
         self._right = np.empty(self._grid, dtype)
         self._inverse_curvature: Array = None
+        self._data: Array = None
 
     def _solid(self, array: Array) -> Array:
         return array.reshape((1,) * (3 - array.ndim) + array.shape)
@@ -96,7 +100,7 @@ class Admm:
     def rebalance(self) -> None:
         """Moves ρ towards the value at which neither half of the split lags behind the other."""
         dual, values = norm(self._duals), norm(self._within(self._sums - self._duals))
-        factor = min(max(BALANCE * dual / values, 0.25), 4.0) if dual and values else 1.0
+        factor = min(max(_BALANCE * dual / values, 0.25), 4.0) if dual and values else 1.0
         if dual and not values:
             factor = 4.0
         if not 0.9 < factor < 1.1:
@@ -112,34 +116,55 @@ class Admm:
     def _set_rho(self, rho: float) -> None:
         """Keeps each split's value and true dual variable, and rescales the sums."""
         loss = self._loss
-        curvature = loss.typical_curvature * (1 if loss.weights is None else loss.weights.mean())
-        data_rho = DATA_SHARE * math.sqrt(rho * self._stiffness * curvature / self._gain)
+        curvature = loss.typical_curvature * (
+            1 if loss.weights is None else float(loss.weights.mean())
+        )
+        # A flat answer asks for an endless ρ, which must not freeze the other parts.
+        stiffest = curvature * self._gain
+        rho = min(rho, stiffest * max(self._grid) ** 2 / self._stiffness)
+        data_rho = curvature * min(_DATA_SHARE * math.sqrt(rho * self._stiffness / stiffest), 1.0)
+        bound_rho = min(_BOUND_SHARE * rho * self._stiffness, stiffest)
         if self.rho:
-            ratio = self.rho / rho
-            self._sums += (ratio - 1) * self._duals
-            self._duals *= ratio
+            self._rescale_duals(self.rho / rho)
             if self._boxed is not None:
-                self._boxed += (ratio - 1) * (self._boxed - self._clip(self._boxed))
-            if self._splits_data:
+                push = self._boxed - self._clip(self._boxed)
+                self._boxed += (self._bound_rho / bound_rho - 1) * push
+            if self.splits_data:
                 seen = self._blurred[self._observed]
                 seen += (self._data_rho / data_rho - 1) * (seen - self._fitted())
         self.rho, self._data_rho, self._inverse_curvature = rho, data_rho, None
+        self._bound_rho = bound_rho
+
+    def _rescale_duals(self, ratio: float) -> None:
+        self._sums += (ratio - 1) * self._duals
+        self._duals *= ratio
+
+    def dual_twin(self) -> "Admm":
+        """A copy whose steps sharpen the dual point, and so the gap, at the expense of x."""
+        self._inverse_curvature = self._data = None  # Spares memory; the next step remakes them.
+        twin = copy.copy(self)
+        twin._sums, twin._duals, twin._boxed, twin._blurred = (
+            copy.copy(part) for part in (self._sums, self._duals, self._boxed, self._blurred)
+        )
+        twin._rescale_duals(1 / _DUAL_SHARE)
+        twin.rho *= _DUAL_SHARE
+        return twin
 
     def _prepare(self) -> None:
         """The x step is X = F(right)·inverse_curvature + data, all divided by ρ."""
         dtype, grid = self.x.dtype, self._grid
-        share = (self._data_rho if self._splits_data else 1.0) / self.rho
+        share = (self._data_rho if self.splits_data else 1.0) / self.rho
         curvature: Array = share * np.abs(self._spectrum) ** 2
         for axis, scale in zip(self._axes + len(grid) - 3, self._scales, strict=True):
             count = grid[axis] // 2 + 1 if axis == len(grid) - 1 else grid[axis]
             waves = (2 * scale * np.sin(np.pi * np.arange(count) / grid[axis])) ** 2
             curvature = curvature + waves.reshape(-1, *(1,) * (len(grid) - 1 - axis)).astype(dtype)
-        curvature = curvature + BOUND_SHARE * self._stiffness * (self._boxed is not None)
+        curvature = curvature + self._bound_rho / self.rho * (self._boxed is not None)
         # What neither the blur nor the differences see is left at zero.
         is_seen = curvature > np.finfo(dtype).eps ** 2 * min(share * self._gain, self._stiffness)
         self._inverse_curvature = (is_seen / np.where(is_seen, curvature, 1)).astype(dtype)
         self._data = np.conj(self._spectrum) * (share * self._inverse_curvature)
-        if self._splits_data:
+        if self.splits_data:
             self._data = self._data.astype(np.result_type(dtype, np.complex64), copy=False)
         else:
             data = self._data * self._transform(self._loss.y.astype(dtype, copy=False))
@@ -158,10 +183,10 @@ class Admm:
         self._by_rows(reflect, self._sums, self._duals, self._axes, scales, self._solid(right))
         if self._boxed is not None:
             inside = self._clip(self._boxed)
-            right += (BOUND_SHARE * self._stiffness) * (2 * inside - self._boxed)
+            right += (self._bound_rho / self.rho) * (2 * inside - self._boxed)
         spectrum = self._transform(right)
         spectrum *= self._inverse_curvature
-        if self._splits_data:
+        if self.splits_data:
             # Where nothing was observed, the fitted value is the sum itself.
             pull = self._fitted() - self._blurred[self._observed]
             np.copyto(right, self._blurred)
@@ -195,7 +220,7 @@ class Admm:
 
     def slope(self, dtype: DType) -> Array | None:
         """The data's dual variable, if they are split off."""
-        if not self._splits_data:
+        if not self.splits_data:
             return None
         excess = self._blurred[self._observed] - self._fitted()
         return (excess * self._data_rho).astype(dtype, copy=False)

@@ -1,12 +1,13 @@
 """½‖x − y‖² + R(x) is one proximal map, so its inner solver and its gap are all that is needed."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import partial
 from typing import Any
 
 from fista.core.arrays import Array, norm
-from fista.core.checkpoint import Checkpoint, Pace
-from fista.core.gap import Bound, Certifier
+from fista.core.checkpoint import Checkpoint, Pace, one_effort
+from fista.core.gap import Certifier
 from fista.core.penalty import InexactProx, can
 from fista.losses.least_squares import LeastSquares
 from fista.operators.identity import Identity
@@ -38,12 +39,8 @@ def checkpoints(certifier: Certifier, x: Array, tol: float) -> Iterator[Checkpoi
         k += 1
         # An error that is not met is the rounding floor, which a move of zero stands for.
         pace = Pace(0.0 if error >= tolerance else bound.magnitude, 0.0)
-        yield Checkpoint(k, x, norm(x - previous), partial(_known, bound), x.view, pace)
+        yield Checkpoint(k, x, norm(x - previous), one_effort(partial(copy, bound)), x.view, pace)
         wanted = 0.95 * (tol * (bound.objective - error) - bound.allowance)
         if bound.objective < 2 * error:
             wanted = _FIRST_SHARE * error
         tolerance = max(wanted, bound.allowance / 2) if error > bound.allowance else 0.0
-
-
-def _known(bound: Bound, *, thorough: bool = False) -> Bound:
-    return bound

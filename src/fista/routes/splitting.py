@@ -4,14 +4,14 @@ Gradient steps crawl along the frequencies that the blur damps; one FFT solve do
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from fista.core.arrays import Array, epsilon, is_complex, norm
-from fista.core.checkpoint import Checkpoint, Pace
+from fista.core.checkpoint import Checkpoint, Pace, one_effort
 from fista.core.gap import Bound, Certifier
 from fista.core.penalty import Analysis, can
 from fista.routes.admm import Admm
@@ -36,19 +36,54 @@ def suits(certifier: Certifier, x: Array) -> bool:
     )
 
 
+class _Assessor:
+    """Gaps from the best lower bound so far, whichever dual point gave it."""
+
+    def __init__(self, certifier: Certifier, admm: Admm, tol: float) -> None:
+        self._certifier, self._admm, self._tol = certifier, admm, tol
+        self._lowest, self._last_objective = 0.0, math.inf
+        # Where the data are split off, the gap waits on x's barely seen margin instead.
+        self._twin_from = math.inf if admm.splits_data else 0
+
+    def _bound(self, admm: Admm, x: Array, z: Array) -> Bound:
+        loss, slope = self._certifier.loss, admm.slope(x.dtype)
+        slope = loss.slope(z) if slope is None else slope
+        return self._certifier.bound(x, z, slope, loss.adjoint(slope), field=admm.field(x.dtype))
+
+    def _raise_lowest(self, bound: Bound) -> None:
+        if bound.gap is not None and math.isfinite(bound.gap):
+            self._lowest = max(self._lowest, bound.objective - bound.gap)
+
+    def peek(self, x: Array, image: Callable[[], Array]) -> Bound:
+        bound = self._bound(self._admm, x, image())
+        gap = min(bound.gap or 0.0, bound.objective - self._lowest)
+        return bound._replace(gap=max(gap, bound.allowance))
+
+    def check(self, k: int, x: Array, image: Callable[[], Array]) -> Bound:
+        """Once the objective holds still, only the dual point lags, so it gets steps of its own."""
+        bound = self.peek(x, image)
+        self._raise_lowest(bound)
+        wanted, gap = self._tol * bound.objective, bound.objective - self._lowest
+        fall, self._last_objective = self._last_objective - bound.objective, bound.objective
+        if abs(fall) <= wanted < gap and k >= self._twin_from:
+            twin = self._admm.dual_twin()
+            for _ in range(k // 2):
+                twin.advance()
+            point = twin.point(x.dtype)
+            before = self._lowest
+            self._raise_lowest(self._bound(twin, point, self._certifier.loss.forward(point)))
+            self._twin_from = int(k * (1.5 if self._lowest > before else 3))
+        return bound._replace(gap=max(bound.objective - self._lowest, bound.allowance))
+
+
 def checkpoints(
-    certifier: Certifier, x: Array, max_iter: int, every_step: bool
+    certifier: Certifier, x: Array, tol: float, max_iter: int, every_step: bool
 ) -> Iterator[Checkpoint]:
     loss: Any = certifier.loss
     dtype = x.dtype
     is_moderate = 1e-9 < norm(loss.y) / math.sqrt(x.size) < 1e9
     admm = Admm(loss, certifier.penalty, x, np.float32 if is_moderate else dtype)
-
-    def assess(x: Array, image: Any, *, thorough: bool = False) -> Bound:
-        slope = admm.slope(dtype)
-        slope = loss.slope(image()) if slope is None else slope
-        return certifier.bound(x, image(), slope, loss.adjoint(slope), field=admm.field(dtype))
-
+    assessor = _Assessor(certifier, admm, tol)
     k, check_at, rebalance_at, last_change = 0, _FIRST_CHECK, 4, math.inf
     while True:
         previous = admm.x
@@ -61,13 +96,16 @@ def checkpoints(
         if not (every_step or is_report or k >= max_iter):
             continue
         change, length, pace = norm(admm.x - previous), norm(admm.x), None
-        if is_report and k >= check_at:
+        x = previous = admm.point(dtype)
+        image = cache(partial(loss.forward, x))
+        assess = cache(partial(assessor.peek, x, image))
+        if is_report and k >= check_at and tol > 0:
             check_at = int(_CHECK_GROWTH * k)
             is_noise = admm.x.dtype == dtype and change <= 64 * epsilon(x) * length
             pace = Pace(0.0 if is_noise else math.inf, 0.0)
-        x = admm.point(dtype)
-        image = cache(partial(loss.forward, x))
-        yield Checkpoint(k, x, change, partial(assess, x, image), image, pace)
+            assess = cache(partial(assessor.check, k, x, image))
+            assess()
+        yield Checkpoint(k, x, change, one_effort(assess), image, pace)
         if is_report and admm.x.dtype != dtype:
             if change <= _SINGLE_LIMIT * length or last_change <= change:
                 admm.use_precision(dtype)

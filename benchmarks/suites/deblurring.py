@@ -1,0 +1,96 @@
+"""Whole deblurring, against a tuned ADMM, a primal-dual method and FISTA around prox_tv."""
+
+from functools import partial
+from itertools import chain, product
+
+import numpy as np
+from scipy import ndimage
+from skimage import data, transform
+
+import fista
+from benchmarks.effort import Goal, Watch, fewest_iterations
+from benchmarks.measure import Run, interleaved_medians
+from benchmarks.norms import Vector
+from benchmarks.peers.deblurring import Blurred, admm_variants, first_order_variants
+from benchmarks.race import Result, race
+from benchmarks.report import milliseconds, paragraphs, race_table, say_result, summary, table
+from benchmarks.suites import Selection
+
+PACKAGES = ("pyproximal", "pylops")
+ACCURACIES = (1e-4, 1e-6)
+
+
+def gaussian_kernel() -> Vector:
+    profile = np.exp(-(np.arange(-5, 6) ** 2) / 2)
+    return np.outer(profile, profile) / profile.sum() ** 2
+
+
+def motion_kernel() -> Vector:
+    """A straight streak of 15 pixels, at 30°."""
+    streak = np.zeros((15, 15))
+    streak[7] = 1
+    streak = ndimage.rotate(streak, 30, reshape=False, order=1)
+    return streak / streak.sum()
+
+
+SETTINGS = {
+    "Gaussian 128²": (128, gaussian_kernel, 1.0),
+    "Gaussian 512²": (512, gaussian_kernel, 1.0),
+    "motion 256²": (256, motion_kernel, 0.2),
+}
+
+
+def blurred(side: int, kernel: Vector, weight: float) -> Blurred:
+    sharp = transform.resize(data.camera().astype(float), (side, side), anti_aliasing=side < 512)
+    noise = np.random.default_rng(0).standard_normal(sharp.shape)
+    return Blurred(ndimage.convolve(sharp, kernel, mode="wrap") + noise, kernel, weight)
+
+
+def solve(problem: Blurred, **options: object) -> fista.Solution:
+    loss = fista.LeastSquares(fista.Convolution(problem.kernel, problem.y.shape), problem.y)
+    return fista.solve(loss, fista.TotalVariation(problem.weight), problem.y, **options)
+
+
+def steps(problem: Blurred, iterations: int, watch: Watch | None) -> Vector:
+    callback = watch and (lambda state: watch(state.x))
+    return solve(problem, tol=0, max_iter=iterations, callback=callback).x
+
+
+def run(selection: Selection) -> str:
+    results, certified, minima = {}, [], {}
+    for name, accuracy in product(SETTINGS, ACCURACIES):
+        case = f"{name}, {accuracy:.0e}"
+        if not selection.wants(case):
+            continue
+        side, kernel, weight = SETTINGS[name]
+        problem = blurred(side, kernel(), weight)
+        if name not in minima:
+            minima[name] = problem.objective(solve(problem, tol=0, max_iter=4000).x)
+        goal = Goal(partial(_excess, problem, minima[name]), accuracy)
+        ours = {"fista": fewest_iterations(partial(steps, problem))(goal, 60.0).call}
+        peers = chain(admm_variants(problem), first_order_variants(problem))
+        results[case] = race(goal, ours, peers if selection.peers else (), threads=(1,))
+        say_result(case, results[case])
+        [(seconds, solution)] = interleaved_medians([Run(partial(solve, problem, tol=accuracy))])
+        certified.append((case, milliseconds(seconds), f"{solution.n_iter:,}", solution.status))
+    if not certified:
+        return ""
+    return paragraphs(
+        race_table(results),
+        "Against ADMM. " + summary(_only(results, admm=True), least=2),
+        "Against the others. " + summary(_only(results, admm=False), least=5),
+        table(("Solving until the gap proves it", "Time in ms", "Steps", "Status"), certified),
+    )
+
+
+def _only(results: dict[str, Result], *, admm: bool) -> list[Result]:
+    return [
+        Result(
+            result.ours, {name: t for name, t in result.peers.items() if ("ADMM" in name) == admm}
+        )
+        for result in results.values()
+    ]
+
+
+def _excess(problem: Blurred, minimum: float, x: Vector) -> float:
+    return problem.objective(x) / minimum - 1
