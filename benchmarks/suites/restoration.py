@@ -20,6 +20,7 @@ from benchmarks.levin import Picture, psnr
 from benchmarks.report import figure, paragraphs, say, table, verdict
 from benchmarks.suites import Selection
 from fista import imaging
+from fista.imaging.tasks import DEBLUR_TOL, DENOISE_TOL
 
 PACKAGES = ("scikit-image",)
 LEAST_PSNR, MOST_GIGABYTES, MOST_TIME_GROWTH = 33, 2, 15
@@ -41,7 +42,6 @@ NOISES = {
     "100 photons": ("poisson", 100),
 }
 MULTIPLES = (1 / 4, 1 / 2, 2**-0.5, 2**0.5, 2, 4)
-TIGHT_TOL = 1e-5
 
 SMALL, LARGE = (949, 1265), (3000, 4000)
 SCRIPT = """
@@ -126,7 +126,8 @@ def _trial(scene: Picture, kernel: Picture | None, noise: str, level: float) -> 
     chosen = restore()
     results = [chosen, *(restore(weight=m * chosen.weight) for m in MULTIPLES)]
     scores = [psnr(result.x, scene) for result in results]
-    distance = 255 * np.sqrt(np.mean((restore(tol=TIGHT_TOL).x - chosen.x) ** 2))
+    tight = restore(tol=(DENOISE_TOL if kernel is None else DEBLUR_TOL) / 100)
+    distance = 255 * np.sqrt(np.mean((tight.x - chosen.x) ** 2))
     return [psnr(y, scene), scores[0], max(scores), distance]
 
 

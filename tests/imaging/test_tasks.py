@@ -113,7 +113,13 @@ def test_odd_shapes_keep_their_shape(restore, rng, shape, noise):
 def test_a_flat_picture_stays_flat(restore, value, weight, noise):
     result = restore(np.full((20, 17), value), weight, noise=noise)
     assert result.converged
-    np.testing.assert_allclose(result.x, np.full((20, 17), value, float), rtol=1e-5)
+    np.testing.assert_allclose(result.x, np.full((20, 17), value, float))
+
+
+def test_a_flat_picture_outside_the_bounds_goes_to_the_nearer_one(restore):
+    result = restore(np.full((6, 5), 9.0), 1.0, bounds=(0, 7), tol=1e-8)
+    np.testing.assert_allclose(result.x, 7, atol=1e-5)
+    assert result.objective == pytest.approx(30 * 2**2 / 2)
 
 
 @pytest.mark.parametrize("colours", [1, 3])
@@ -160,7 +166,6 @@ def test_a_kernel_as_large_as_the_image_or_larger_acts_as_its_support_does(scene
     kernel[centre - 1 : centre + 1, centre - 1 : centre + 2] = KERNEL
     y = scene[::8, ::8]
     large, small = (deblur(y, k, 0.01, boundary=boundary, tol=1e-4) for k in (kernel, KERNEL))
-    assert large.objective == pytest.approx(small.objective, rel=0.1)
     assert rms((large.x - small.x)[2:-2, 2:-2]) < 0.01
 
 

@@ -67,3 +67,11 @@ def test_real_camera_shake_is_restored_to_33_db_with_no_option(shared_data):
     assert before == pytest.approx(22.8, abs=0.05)
     after = [levin.score(deblur(y.astype(np.float32), k).x, sharp) for y, k, sharp in shots]
     assert np.mean(after) >= 33
+
+
+def test_under_a_strong_blur_uneven_noise_counts_by_its_mean_square(scene, rng):
+    disc = 1.0 * (np.hypot(*np.ogrid[-4:5, -4:5]) < 4.2)
+    clean, noise = ndimage.convolve(scene, disc / disc.sum()), rng.normal(0, 0.02, scene.shape)
+    even = weight_of(clean + noise, disc)
+    noise[:64] = 0
+    assert weight_of(clean + 2**0.5 * noise, disc) == pytest.approx(even, rel=0.25)

@@ -16,31 +16,28 @@ _LEAST_BLOCKS = 16
 _COARSEST_STEP, _LEAST_NOISE = 1 / 64, 1e-4
 
 
-def noise_deviation(
-    channels: Sequence[Array], *, poisson: bool = False, most: float = math.inf
-) -> float:
-    """The noise's root mean square. If `poisson`, its variance is in proportion to the signal.
+def block_noise(channels: Sequence[Array], *, brightness: float | None = None) -> float:
+    """The noise's deviation. With a `brightness`, that of photon counts where they are so bright.
 
     Noise in the coarse and the fine half of a block's cosine transform is independent, so choosing
-    flat blocks by the first does not bias what the second shows. `most` is a known upper bound.
+    flat blocks by the first does not bias what the second shows.
     """
     shape = channels[0].shape
     side = _BLOCK_SIDES[max(sum(n > 1 for n in shape), 1)]
     blocks = tiles(channels, [side] * len(shape), overlap=2)
-    floor = _rounding_noise(blocks)
     coarse, fine = _energies(blocks)
     blocks = blocks.reshape(len(blocks), -1)
-    if poisson:
+    if brightness is not None:
         means = blocks.mean(axis=1)
-        usable, scale = means > 0, means / (means.mean() or 1.0)
+        usable, scale = means > 0, means / brightness
     else:
         usable, scale = _unclipped(blocks), np.ones(len(blocks))
     if not usable.any():
-        return floor
+        return 0.0
     coarse, fine = coarse[usable] / scale[usable], fine[usable] / scale[usable]
     share = min(max(_FLAT_SHARE, _LEAST_BLOCKS / coarse.size), 1)
     flat = coarse <= np.quantile(coarse, share) * 1.0001  # Ties stay together in any units.
-    return max(min(math.sqrt(fine[flat].mean()), most), floor)
+    return math.sqrt(fine[flat].mean())
 
 
 def _energies(blocks: Array) -> tuple[Array, Array]:
@@ -62,9 +59,9 @@ def _unclipped(blocks: Array) -> Array:
     return inside if inside.sum() >= _LEAST_BLOCKS else np.ones_like(inside)
 
 
-def _rounding_noise(blocks: Array) -> float:
+def rounding_noise(values: Array) -> float:
     """The step is read from the values, not the dtype, so that a picture's units do not matter."""
-    levels = np.unique(blocks)
+    levels = np.unique(values)
     span = float(levels[-1] - levels[0])
     step = float(np.diff(levels).min(initial=_COARSEST_STEP * span))
     return max(step / math.sqrt(12), _LEAST_NOISE * span)

@@ -26,5 +26,5 @@ class Restoration(Solution):
             gap=sum(gaps) if len(gaps) == len(parts) else None,
             status=max((part.status for part in parts), key=get_args(Status).index),
             n_iter=sum(part.n_iter for part in parts),
-            method=parts[0].method,
+            method=max(parts, key=lambda part: part.n_iter).method,
         )

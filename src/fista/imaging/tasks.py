@@ -21,6 +21,8 @@ from fista.penalties.tv.options import checked_bounds
 from fista.penalties.tv.total_variation import TotalVariation
 from fista.solver import solve
 
+Bounds = tuple[float, float] | None
+
 NOISES = ("gaussian", "poisson")
 DEBLUR_TOL, DENOISE_TOL = 1e-2, 1e-3
 # A Poisson solve starts at no less than this share of the mean, where its loss is finite.
@@ -121,6 +123,11 @@ def _restore(
 
     def restore_in_place(channel: Array) -> Solution:
         y = np.ascontiguousarray(channel)
+        if (level := _flat_fit(y, kernel, penalty.bounds)) is not None:
+            channel[...] = level
+            return Solution(
+                x=channel, objective=0.0, gap=0.0, status="converged", n_iter=0, method="flat"
+            )
         loss = KullbackLeibler(A, y) if poisson else LeastSquares(A, y)
         solution = solver(loss, penalty, _start(y, blur, penalty.bounds, poisson))
         channel[...] = solution.x if blur is None else solution.x[blur.interior]
@@ -146,15 +153,26 @@ def _nonnegative(bounds: Any) -> tuple[float, float]:
     return max(lower, 0.0), upper
 
 
-def _start(
-    y: Array, blur: Convolution | None, bounds: tuple[float, float] | None, poisson: bool
-) -> Array:
+def _flat_gain(kernel: Array) -> float:
+    """What the kernel multiplies a flat field by, or zero if it all but cancels one."""
+    gain = float(kernel.sum())
+    return gain if abs(gain) > 1e-3 * np.abs(kernel).sum() else 0.0
+
+
+def _flat_fit(y: Array, kernel: Array, bounds: Bounds) -> float | None:
+    """The one level that fits a flat channel exactly, if the bounds allow it."""
+    gain, (lower, upper) = _flat_gain(kernel), bounds or (-np.inf, np.inf)
+    if not gain or y.min() < y.max():
+        return None
+    level = float(y.flat[0]) / gain
+    return level if lower <= level <= upper else None
+
+
+def _start(y: Array, blur: Convolution | None, bounds: Bounds, poisson: bool) -> Array:
     """The data, carried on past their edges, in the units of x and within its bounds."""
     x = np.maximum(y, _DARKEST_START * y.mean()) if poisson else y
     if blur is not None:
         parts = zip(blur.interior, blur.input_shape, strict=True)
         x = np.pad(x, [(part.start, n - part.stop) for part, n in parts], mode="edge")
-        gain = float(blur.kernel.sum())
-        # A kernel that all but cancels a flat field, as a derivative does, leaves no likeness.
-        x *= 1 / gain if abs(gain) > 1e-3 * np.abs(blur.kernel).sum() else 0.0
+        x /= _flat_gain(blur.kernel) or np.inf
     return x if bounds is None else np.clip(x, *bounds)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fista.core.arrays import Array, Shape
-from fista.imaging.noise import noise_deviation
+from fista.imaging.noise import block_noise, rounding_noise
 from fista.imaging.tiles import tiles
 from fista.operators.convolution import Convolution
 from fista.penalties.tv.total_variation import TotalVariation
@@ -22,6 +22,7 @@ _TILE_SIDES = {1: 4096, 2: 256, 3: 64}
 _KERNELS_PER_TILE = 4
 _ROUNDS = 12
 _QUIET_SHARE, _LEAST_QUIET = 0.05, 200
+_SILENT_GAIN = 1e-3
 
 
 def choose_weight(
@@ -31,7 +32,12 @@ def choose_weight(
     spectra = _Spectra(channels, kernel, variation.scales(kernel.ndim))
     if not spectra.has_detail():
         return 0.0
-    variance = noise_deviation(channels, poisson=poisson, most=spectra.most_noise()) ** 2
+    noise, is_only_noise = spectra.quiet_level()
+    if not is_only_noise:
+        noise = min(
+            noise, block_noise(channels, brightness=spectra.brightness if poisson else None)
+        )
+    variance = max(noise, spectra.least_noise) ** 2
     freedom, pilot = spectra.wiener(variance)
     roughness = sum(map(variation, pilot)) / (len(pilot) * spectra.window.sum())
     weight = float(_FACTOR * variance * freedom / roughness)
@@ -49,7 +55,8 @@ class _Spectra:
         sample = tiles(channels, sides, overlap=2)
         self._shape, self._axes = sample.shape[1:], tuple(range(1, sample.ndim))
         self.window: Array = math.prod(np.ix_(*map(_fade, self._shape)))
-        self.brightness = float(sample.mean())
+        self.brightness = float(np.mean(sample * self.window**2) / np.mean(self.window**2))
+        self.least_noise = rounding_noise(sample)
         # Taking off one entry first makes a flat tile exactly zero.
         sample -= sample[(slice(None), *[slice(1)] * kernel.ndim)].copy()
         sample -= sample.mean(self._axes, keepdims=True)
@@ -62,13 +69,17 @@ class _Spectra:
     def has_detail(self) -> bool:
         return bool(np.any(self._slope * self._gain * self._power))
 
-    def most_noise(self) -> float:
-        """The noise cannot exceed all that is found where the blur leaves least of the scene."""
-        ratios, powers = self._gain.ravel()[1:] / self._slope.ravel()[1:], self._power.ravel()[1:]
-        if ratios.size < _LEAST_QUIET:
-            return math.inf
-        quiet = ratios <= np.quantile(ratios, max(_QUIET_SHARE, _LEAST_QUIET / ratios.size))
-        return math.sqrt(powers[quiet].mean())
+    def quiet_level(self) -> tuple[float, bool]:
+        """The level where the blur leaves least of the scene, and whether it leaves about nothing.
+
+        It bounds the noise. Unlike flat blocks, it does not overlook noise that grows with light.
+        """
+        gain, slope, power = (part.ravel()[1:] for part in (self._gain, self._slope, self._power))
+        if gain.size < _LEAST_QUIET:
+            return math.inf, False
+        share = max(_QUIET_SHARE, _LEAST_QUIET / gain.size)
+        quiet = gain / slope <= np.quantile(gain / slope, share) * 1.0001
+        return math.sqrt(power[quiet].mean()), gain[quiet].mean() <= _SILENT_GAIN * self._gain.max()
 
     def wiener(self, variance: float) -> tuple[float, Array]:
         """The freedom for each pixel, and the tiles that minimise ‖k ∗ x − y‖² + μ‖Dx‖².
