@@ -148,6 +148,7 @@ def test_a_bad_request_gets_one_message_before_the_solve(
 
 def test_an_interrupted_solve_leaves_an_older_output_alone(run, noisy, tmp_path, monkeypatch):
     def interrupted(*_, **__):
+        assert len(list(tmp_path.iterdir())) == 2  # What a kill would leave.
         raise KeyboardInterrupt
 
     monkeypatch.setattr(imaging, "denoise", interrupted)

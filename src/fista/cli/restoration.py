@@ -67,6 +67,8 @@ class Restoration:
             output = outputs.enter_context(atomic_output(self.output, inputs=inputs))
             plot = self.plot and outputs.enter_context(atomic_output(self.plot, inputs=inputs))
             self._check_plot()
+            for placeholder in filter(None, (output, plot)):
+                placeholder.unlink()  # A long solve may be killed, and could then not tidy up.
             self._tell_notes()
             values, results = _solve(picture, solve, options)
             writer.write(output, values)
