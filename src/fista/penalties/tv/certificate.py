@@ -61,7 +61,7 @@ def certify_part(
         best = clip(free, lower, upper)
         absolute, square, paid = 0.0, 0.0, 0.0
         for a in range(len(strides)):
-            jump = capacities[a] * (np.float64(x[j + index(strides[a])]) - here)
+            jump: float = capacities[a] * (np.float64(x[j + index(strides[a])]) - here)
             jump = jump if has_edge(edges[j], a) else 0.0
             absolute += abs(jump)
             square += jump * jump

@@ -23,7 +23,7 @@ def variation_part(
     for j in range(index(start), index(stop)):
         absolute, square = 0.0, 0.0
         for a in range(len(strides)):
-            jump = scales[a] * (np.float64(x[j + index(strides[a])]) - np.float64(x[j]))
+            jump: float = scales[a] * (np.float64(x[j + index(strides[a])]) - np.float64(x[j]))
             jump = jump if has_edge(edges[j], a) else 0.0
             absolute += abs(jump)
             square += jump * jump
@@ -33,7 +33,7 @@ def variation_part(
 
 def variation(x: Array, scales: Scales, isotropic: bool) -> float:
     """Σ‖(Dx)ⱼ‖."""
-    lattice, flat = Lattice.of(x.shape, scales), np.require(x, requirements="CW").reshape(-1)
+    lattice, flat = Lattice.of(x.shape, scales), np.require(x, requirements=["C", "W"]).reshape(-1)
     scales, reach, body = tuple(filter(None, scales)), lattice.reach, x.size - lattice.reach
     parts = in_slabs(partial(variation_part, flat, lattice, scales, isotropic), body, body)
     # Only the last pixels need padding.

@@ -4,6 +4,8 @@ At the minimum, x is equal across every edge whose field is inside its bound. Sw
 regions long before they level them, and the ripples that are left make up most of the gap.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fista.core.arrays import Array
@@ -34,7 +36,7 @@ def slack_edges(problem: Problem, p: Array) -> Array:
 def label_regions(links: Array, strides: tuple[int, ...], labels: Array) -> int:
     """Number the linked regions and count them, by union–find with each parent before its child."""
     for j in range(links.size):
-        root = j
+        root: Any = j
         for a in range(len(strides)):
             before = j - strides[a]
             if before >= 0 and has_edge(links[index(before)], a):

@@ -13,7 +13,7 @@ from fista.penalties.tv.norms import variation
 
 _HEAD_START = Target(0.0, 1e-6)
 # From a cold start, the cut beats the sweeps below this relative gap. Its memory limits the size.
-_CUT_GAP, _MOST_CUT_SIZE = 1e-12, 1 << 22
+_CUT_GAP, _MOST_CUT_SIZE = 1e-11, 1 << 22
 
 
 def solve_prox(

@@ -49,8 +49,12 @@ class TotalVariation(BuiltInPenalty):
         self._solver = options.checked_solver(solver, self.isotropic)
 
     def __repr__(self) -> str:
-        given = {"isotropic": self.isotropic, "axes": self._axes, "spacing": self._spacing}
-        given |= {"bounds": self.bounds, "solver": self._solver != "auto" and self._solver}
+        given: dict[str, Any] = {"isotropic": self.isotropic, "axes": self._axes}
+        given |= {
+            "spacing": self._spacing,
+            "bounds": self.bounds,
+            "solver": self._solver != "auto" and self._solver,
+        }
         shown = "".join(f", {name}={value!r}" for name, value in given.items() if value)
         return f"TotalVariation({self.weight}{shown})"
 
