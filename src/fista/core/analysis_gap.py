@@ -5,22 +5,66 @@ the unit ball and a push q from the bounds. So θ and p are corrected first, and
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, inner, norm, size
+from fista.core.arrays import Array, epsilon, inner, largest, norm, size
 from fista.core.loss import Loss
 from fista.core.penalty import Analysis
 
 _MAX_CONJUGATE_STEPS = 50
 
 
-def analysis_point(
+def analysis_points(
     loss: Loss, penalty: Analysis, x: Array, z: Any, theta: Any, image: Array, field: Array | None
-) -> tuple[Any, float, float] | None:
-    """θ, the factor that makes it feasible, and ⟨Aᵀθ + q, x⟩."""
+) -> Iterator[tuple[Any, float, float]]:
+    """Each θ, the factor that makes it feasible, and what the gap adds to R(x) at factor 1."""
     inside = 0.0 if field is None else penalty.differences_adjoint(field) * penalty.weight
+    for point in (
+        _by_field(loss, penalty, x, z, theta, image, inside, field),
+        _by_bounds(loss, penalty, x, z, theta, image, inside),
+    ):
+        if point is not None:
+            yield point
+
+
+def _by_bounds(
+    loss: Loss, penalty: Analysis, x: Array, z: Any, theta: Any, image: Array, inside: Array
+) -> tuple[Any, float, float] | None:
+    """Leaves all the imbalance to the bounds, which is the better point for a tiny weight.
+
+    With one bound only, θ is first shifted until every pixel pushes towards it.
+    """
+    lower, upper = penalty.bounds or (-math.inf, math.inf)
+    force = image + inside
+    if math.isfinite(lower) and math.isfinite(upper):
+        room = np.where(force > 0, x - lower, x - upper)
+    elif math.isfinite(lower) or math.isfinite(upper):
+        side, room = (1, x - lower) if math.isfinite(lower) else (-1, x - upper)
+        change = loss.curve(z, loss.forward(np.ones_like(x)))
+        response = loss.adjoint(change)
+        if not response.min() > math.sqrt(epsilon(x)) * response.max():
+            return None
+        length = side * max(largest(force * -side / response), 0.0)
+        theta, force = theta + change * length, force + response * length
+    else:
+        return None
+    return theta, 1.0, inner(force, room) - (inner(inside, x) if np.ndim(inside) else 0.0)
+
+
+def _by_field(
+    loss: Loss,
+    penalty: Analysis,
+    x: Array,
+    z: Any,
+    theta: Any,
+    image: Array,
+    inside: Array,
+    field: Array | None,
+) -> tuple[Any, float, float] | None:
+    """Leaves the imbalance to the field, except at the pixels that a bound holds."""
     if penalty.bounds is not None:
         lower, upper = penalty.bounds
         wanted = -(image + inside)

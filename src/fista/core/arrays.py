@@ -12,8 +12,10 @@ Shape = tuple[int, ...]
 
 DOUBLE_EPSILON = float(np.finfo(np.float64).eps)
 
-# Single-precision sums lose digits beyond this many terms, and range beyond these values.
-_CHUNK = 1 << 15
+# Longer sums lose digits in single precision. They also wake BLAS's threads, which then spin on
+# the cores that the FFT and the kernels need.
+_CHUNK = 1 << 13
+# Beyond these, single precision may have overflowed or underflowed.
 _SINGLE_RANGE = (1e-25, 1e30)
 
 
@@ -83,17 +85,20 @@ def inner(a: Array, b: Array) -> float:
     if not is_numpy(a):
         xp = namespace(a)
         return total(xp.real(xp.conj(a) * b) if is_complex(a) else a * b)
-    if a.dtype.char in "dD":
-        return float(np.vdot(a, b).real)
-    a, b = a.reshape(-1), b.reshape(-1)
-    result = 0.0
-    for start in range(0, a.size, _CHUNK):
-        left, right = a[start : start + _CHUNK], b[start : start + _CHUNK]
-        part = float(np.vdot(left, right).real)
-        if not _SINGLE_RANGE[0] < abs(part) < _SINGLE_RANGE[1]:
-            part = float(np.vdot(left.astype(np.promote_types(a.dtype, np.float64)), right).real)
-        result += part
+    result = _chunked_inner(a, b)
+    if a.dtype.char in "fF" and not _SINGLE_RANGE[0] < abs(result) < _SINGLE_RANGE[1]:
+        wide = np.promote_types(a.dtype, np.float64)
+        return float(np.einsum("i,i", a.reshape(-1).conj(), b.reshape(-1), dtype=wide).real)
     return result
+
+
+def _chunked_inner(a: Array, b: Array) -> float:
+    if a.size <= _CHUNK:
+        return float(np.vdot(a, b).real)
+    a, b, whole = a.reshape(-1), b.reshape(-1), a.size - a.size % _CHUNK
+    with np.errstate(all="ignore"):
+        parts = np.vecdot(a[:whole].reshape(-1, _CHUNK), b[:whole].reshape(-1, _CHUNK))
+        return total(parts.real) + float(np.vdot(a[whole:], b[whole:]).real)
 
 
 def norm(x: Array) -> float:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fista.core.analysis_gap import analysis_point
+from fista.core.analysis_gap import analysis_points
 from fista.core.arrays import Array, epsilon, inner, is_numpy, norm, size
 from fista.core.loss import Loss
 from fista.core.penalty import Analysis, HasFreeEntries, Norm, Penalty, can
@@ -84,8 +84,7 @@ class Certifier:
     ) -> Iterator[tuple[Any, float, float]]:
         """Each θ, with the factor that scales it into the dual ball, and ⟨Aᵀθ, x⟩."""
         if self._is_analysis:
-            found = analysis_point(self.loss, self.penalty, x, z, slope, gradient, field)
-            yield from [found] if found else []
+            yield from analysis_points(self.loss, self.penalty, x, z, slope, gradient, field)
             return
         projections = [self._projection]
         if thorough and self._everything:
@@ -113,6 +112,6 @@ class Certifier:
         noise = error * magnitude
         allowance = error * objective + noise * (self.loss.slope_norm(slope) + noise)
         if self._is_analysis:  # Rounding roughens the flat parts of x, which R feels in full.
-            roughness = self.epsilon * math.sqrt(size(x)) * norm(x)
+            roughness = _SAFETY / 2 * self.epsilon * math.sqrt(size(x)) * norm(x)
             allowance += self.penalty.weight * sum(self.penalty.scales(x.ndim)) * roughness
         return Bound(objective, gap + allowance, allowance, magnitude)

@@ -55,7 +55,7 @@ class KullbackLeibler(PointwiseLoss):
     def _values(self, u: Array) -> Array:
         xp = namespace(u)
         # A product by FFT leaves a dark region a little below zero.
-        inside = u >= -64 * epsilon(u) * largest(xp.abs(u))
+        inside = u >= -64 * epsilon(u) * max(largest(xp.abs(u)), self._typical_count)
         values = divergence(self.y, xp.maximum(u, xp.zeros_like(u)))
         return xp.where(inside, values, xp.full_like(u, math.inf))
 

@@ -43,9 +43,9 @@ class Admm:
         self._stiffness = float(np.mean(self._scales**2))
 
         padding = [(0, length - n) for length, n in zip(self._grid, x.shape, strict=True)]
-        self.x = np.pad(x, padding, "edge").astype(dtype, copy=False)
-        self._sums = np.zeros((self._axes.size, *self._solid(self.x).shape), dtype)
-        self._duals = np.zeros_like(self._sums)
+        self.x: Array = np.pad(x, padding, "edge").astype(dtype, copy=False)
+        self._sums: Array = np.zeros((self._axes.size, *self._solid(self.x).shape), dtype)
+        self._duals: Array = np.zeros_like(self._sums)
         self._boxed = None if penalty.bounds is None else self.x.copy()
         self._blurred: Array = None
         self.use_precision(dtype)
@@ -103,8 +103,13 @@ class Admm:
         factor = min(max(_BALANCE * dual / values, 0.25), 4.0) if dual and values else 1.0
         if dual and not values:
             factor = 4.0
-        if not 0.9 < factor < 1.1:
-            self._set_rho(self.rho * factor)
+        wish = 0.0
+        if self._boxed is not None:
+            inside = self._clip(self._boxed)
+            push, spread = norm(self._boxed - inside), norm(inside - inside.mean())
+            wish = self._bound_rho * min(_BALANCE * push / spread, 4.0) if spread else 0.0
+        if wish or not 0.9 < factor < 1.1:
+            self._set_rho(self.rho * factor, wish)
 
     def _within(self, field: Array) -> Array:
         """Zeroes the differences that cost nothing."""
@@ -113,7 +118,7 @@ class Admm:
                 np.moveaxis(field[c], other, 0)[n - (other == axis) :] = 0
         return field
 
-    def _set_rho(self, rho: float) -> None:
+    def _set_rho(self, rho: float, least_bound_rho: float = 0.0) -> None:
         """Keeps each split's value and true dual variable, and rescales the sums."""
         loss = self._loss
         curvature = loss.typical_curvature * (
@@ -123,7 +128,7 @@ class Admm:
         stiffest = curvature * self._gain
         rho = min(rho, stiffest * max(self._grid) ** 2 / self._stiffness)
         data_rho = curvature * min(_DATA_SHARE * math.sqrt(rho * self._stiffness / stiffest), 1.0)
-        bound_rho = min(_BOUND_SHARE * rho * self._stiffness, stiffest)
+        bound_rho = min(max(_BOUND_SHARE * rho * self._stiffness, least_bound_rho), stiffest)
         if self.rho:
             self._rescale_duals(self.rho / rho)
             if self._boxed is not None:

@@ -19,6 +19,7 @@ from fista.routes.admm import Admm
 # A gap costs about as much as eight steps.
 _FIRST_CHECK, _CHECK_GROWTH = 20, 1.3
 _REPORT_EVERY = 10
+_NOISE = 64
 # Single precision is twice as fast, and serves until a step moves x by less than this share.
 _SINGLE_LIMIT = 1e-5
 
@@ -101,7 +102,7 @@ def checkpoints(
         assess = cache(partial(assessor.peek, x, image))
         if is_report and k >= check_at and tol > 0:
             check_at = int(_CHECK_GROWTH * k)
-            is_noise = admm.x.dtype == dtype and change <= 64 * epsilon(x) * length
+            is_noise = admm.x.dtype == dtype and change <= _NOISE * epsilon(x) * length
             pace = Pace(0.0 if is_noise else math.inf, 0.0)
             assess = cache(partial(assessor.check, k, x, image))
             assess()
