@@ -134,21 +134,21 @@ def fista_around_prox_tv(
 
 
 def admm_variants(problem: Blurred) -> Iterator[Variant]:
-    for dtype in (np.float32, np.float64):
-        for factor in (1, 2, 0.5, 1.4, 0.7, 4, 0.25):
+    for dtype in (np.float64, np.float32):
+        for factor in (1, 2, 0.5, 4):
             rho = factor * problem.typical_rho
             search = fewest_iterations(partial(admm, problem, rho, dtype))
             yield Variant("NumPy ADMM", f"ρ={rho:.2g}, {dtype.__name__}", search)
 
 
 def first_order_variants(problem: Blurred) -> Iterator[Variant]:
-    for factor in (0.25, 0.5, 0.12, 1):
+    for factor in (1, 0.3):
         rho = factor * problem.typical_rho
         search = fewest_iterations(partial(primal_dual, problem, rho))
         yield Variant("PyProximal", f"μ={rho:.2g}", search)
     if importlib.util.find_spec("prox_tv") is None:
         say("  Skipping prox_tv, which is not installed.")
         return
-    for sweeps in (3, 10, 35):
+    for sweeps in (10, 35):
         search = fewest_iterations(partial(fista_around_prox_tv, problem, sweeps))
         yield Variant("FISTA around prox_tv", f"{sweeps} sweeps", search)

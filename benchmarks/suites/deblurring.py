@@ -1,5 +1,6 @@
 """Whole deblurring, against a tuned ADMM, a primal-dual method and FISTA around prox_tv."""
 
+import math
 from functools import partial
 from itertools import chain, product
 
@@ -8,8 +9,8 @@ from scipy import ndimage
 from skimage import data, transform
 
 import fista
-from benchmarks.effort import Goal, Watch, fewest_iterations
-from benchmarks.measure import Run, interleaved_medians
+from benchmarks.effort import Goal
+from benchmarks.measure import Call, Run
 from benchmarks.norms import Vector
 from benchmarks.peers.deblurring import Blurred, admm_variants, first_order_variants
 from benchmarks.race import Result, race
@@ -18,6 +19,7 @@ from benchmarks.suites import Selection
 
 PACKAGES = ("pyproximal", "pylops")
 ACCURACIES = (1e-4, 1e-6)
+REFERENCE_STEPS = 3000
 
 
 def gaussian_kernel() -> Vector:
@@ -51,9 +53,18 @@ def solve(problem: Blurred, **options: object) -> fista.Solution:
     return fista.solve(loss, fista.TotalVariation(problem.weight), problem.y, **options)
 
 
-def steps(problem: Blurred, iterations: int, watch: Watch | None) -> Vector:
-    callback = watch and (lambda state: watch(state.x))
-    return solve(problem, tol=0, max_iter=iterations, callback=callback).x
+def fewest_steps(problem: Blurred, goal: Goal) -> Call:
+    """Like the peers, fista is told how many steps it needs, here to within a tenth."""
+    iterations = 10
+    while True:
+        call = partial(_steps, problem, iterations)
+        if goal.met_by(call()) or iterations > REFERENCE_STEPS:
+            return call
+        iterations = math.ceil(1.1 * iterations)
+
+
+def _steps(problem: Blurred, iterations: int) -> Vector:
+    return solve(problem, tol=0, max_iter=iterations).x
 
 
 def run(selection: Selection) -> str:
@@ -65,13 +76,13 @@ def run(selection: Selection) -> str:
         side, kernel, weight = SETTINGS[name]
         problem = blurred(side, kernel(), weight)
         if name not in minima:
-            minima[name] = problem.objective(solve(problem, tol=0, max_iter=4000).x)
+            minima[name] = problem.objective(solve(problem, tol=0, max_iter=REFERENCE_STEPS).x)
         goal = Goal(partial(_excess, problem, minima[name]), accuracy)
-        ours = {"fista": fewest_iterations(partial(steps, problem))(goal, 60.0).call}
+        ours = {"fista": fewest_steps(problem, goal)}
         peers = chain(admm_variants(problem), first_order_variants(problem))
         results[case] = race(goal, ours, peers if selection.peers else (), threads=(1,))
         say_result(case, results[case])
-        [(seconds, solution)] = interleaved_medians([Run(partial(solve, problem, tol=accuracy))])
+        [seconds, *_], solution = Run(partial(solve, problem, tol=accuracy)).burst()
         certified.append((case, milliseconds(seconds), f"{solution.n_iter:,}", solution.status))
     if not certified:
         return ""

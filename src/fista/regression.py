@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-import fista
+from fista.losses.least_squares import LeastSquares
+from fista.penalties.l1 import L1
+from fista.solver import solve
 
 DEFAULT_ALPHA_RATIO = 0.1
 _LARGEST = 1e100
@@ -57,16 +59,16 @@ def fit_lasso(
     _require_moderate(data.X, data.features)
     _require_moderate(data.y[:, None], [data.target])
     rows, columns = data.X.shape
-    loss = fista.LeastSquares(data.X, data.y, intercept=intercept)
+    loss = LeastSquares(data.X, data.y, intercept=intercept)
     scales = rows * (column_deviations(data.X) if standardize else np.ones(columns))
 
-    def penalty(strength: float) -> fista.L1:
-        return fista.L1(np.where(scales > 0, strength * scales, np.inf))
+    def penalty(strength: float) -> L1:
+        return L1(np.where(scales > 0, strength * scales, np.inf))
 
     alpha_max = float(penalty(1.0).dual_norm(loss.gradient(np.zeros(columns))))
     if alpha is None:
         alpha = alpha_ratio * alpha_max
-    solution = fista.solve(loss, penalty(alpha), tol=tol, max_iter=max_iter)
+    solution = solve(loss, penalty(alpha), tol=tol, max_iter=max_iter)
     assert solution.gap is not None  # The lasso has a dual.
     return Fit(
         intercept=float(solution.intercept) if intercept else 0.0,

@@ -34,9 +34,9 @@ class Checkpoint(NamedTuple):
     pace: Pace | None = None
 
 
-def one_effort(assess: Callable[[], Bound]) -> Callable[..., Bound]:
+def one_effort(assess: Bound | Callable[[], Bound]) -> Callable[..., Bound]:
     """For a route that has no more thorough way to find a gap."""
-    return lambda *, thorough=False: assess()
+    return lambda *, thorough=False: assess if isinstance(assess, Bound) else assess()
 
 
 class DivergenceError(ValueError):

@@ -182,7 +182,10 @@ class Iteration:
             return self.penalty.prox(v, step), None
         move = state.move if state.k else step * norm(gradient)
         share = _PROX_ERROR if self.guarded else _PUBLISHED_PROX_ERROR
-        x, _, field = self.penalty.prox_within(v, step, (share * move) ** 2 / 2, state.field)
+        # A gap below the rounding error of the prox's own objective would only cost sweeps.
+        floor = epsilon(v) * (step * norm(gradient)) ** 2
+        tolerance = max((share * move) ** 2 / 2, floor)
+        x, _, field = self.penalty.prox_within(v, step, tolerance, state.field)
         return x, field
 
     def _plan(self, state: State) -> tuple[float, float, Any, float]:

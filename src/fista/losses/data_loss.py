@@ -182,6 +182,8 @@ class DataLoss(Loss):
     @cached_property
     def _mean_column_square(self) -> float:
         """An estimate from two products, for an A whose columns cannot be seen."""
+        if hasattr(self.source, "spectrum") and self.weights is None:
+            return inner(self.source.kernel, self.source.kernel)
         probe = random_like(self.zeros())
         z = self.forward(probe)
         squared = self._squared_length(z)

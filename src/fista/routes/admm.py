@@ -17,7 +17,7 @@ from fista.routes.splitting_kernels import reflect, relax
 
 _RELAXATION = 1.8
 # ρ is tuned so that the differences are this many times as long as their scaled dual.
-_BALANCE = 2.2
+_BALANCE = 1.7
 # The data's ρ, as a share of the geometric mean of the differences' ρ and the loss's curvature.
 _DATA_SHARE = 0.4
 _BOUND_SHARE = 0.5
@@ -107,7 +107,7 @@ class Admm:
         if self._boxed is not None:
             inside = self._clip(self._boxed)
             push, spread = norm(self._boxed - inside), norm(inside - inside.mean())
-            wish = self._bound_rho * min(_BALANCE * push / spread, 4.0) if spread else 0.0
+            wish = self._bound_rho * min(2 * _BALANCE * push / spread, 4.0) if spread else 0.0
         if wish or not 0.9 < factor < 1.1:
             self._set_rho(self.rho * factor, wish)
 
@@ -118,14 +118,20 @@ class Admm:
                 np.moveaxis(field[c], other, 0)[n - (other == axis) :] = 0
         return field
 
+    @property
+    def stiffest(self) -> float:
+        """About the loss's largest curvature in x."""
+        return self._curvature * self._gain
+
+    @property
+    def _curvature(self) -> float:
+        loss = self._loss
+        return loss.typical_curvature * (1 if loss.weights is None else float(loss.weights.mean()))
+
     def _set_rho(self, rho: float, least_bound_rho: float = 0.0) -> None:
         """Keeps each split's value and true dual variable, and rescales the sums."""
-        loss = self._loss
-        curvature = loss.typical_curvature * (
-            1 if loss.weights is None else float(loss.weights.mean())
-        )
         # A flat answer asks for an endless ρ, which must not freeze the other parts.
-        stiffest = curvature * self._gain
+        curvature, stiffest = self._curvature, self.stiffest
         rho = min(rho, stiffest * max(self._grid) ** 2 / self._stiffness)
         data_rho = curvature * min(_DATA_SHARE * math.sqrt(rho * self._stiffness / stiffest), 1.0)
         bound_rho = min(max(_BOUND_SHARE * rho * self._stiffness, least_bound_rho), stiffest)

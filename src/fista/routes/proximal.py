@@ -1,8 +1,6 @@
 """½‖x − y‖² + R(x) is one proximal map, so its inner solver and its gap are all that is needed."""
 
 from collections.abc import Iterator
-from copy import copy
-from functools import partial
 from typing import Any
 
 from fista.core.arrays import Array, norm
@@ -38,9 +36,9 @@ def checkpoints(certifier: Certifier, x: Array, tol: float) -> Iterator[Checkpoi
         bound = certifier.with_allowance(x, x, loss.slope(x), loss.value(x) + penalty(x), error)
         k += 1
         # An error that is not met is the rounding floor, which a move of zero stands for.
-        pace = Pace(0.0 if error >= tolerance else bound.magnitude, 0.0)
-        yield Checkpoint(k, x, norm(x - previous), one_effort(partial(copy, bound)), x.view, pace)
+        pace = Pace(0.0 if error >= tolerance or error <= bound.allowance else bound.magnitude, 0.0)
+        yield Checkpoint(k, x, norm(x - previous), one_effort(bound), x.view, pace)
         wanted = 0.95 * (tol * (bound.objective - error) - bound.allowance)
         if bound.objective < 2 * error:
             wanted = _FIRST_SHARE * error
-        tolerance = max(wanted, bound.allowance / 2) if error > bound.allowance else 0.0
+        tolerance = max(wanted, min(bound.allowance, error) / 2)

@@ -20,6 +20,10 @@ from fista.routes.admm import Admm
 _FIRST_CHECK, _CHECK_GROWTH = 20, 1.3
 _REPORT_EVERY = 10
 _NOISE = 64
+# A step beyond 1/L is safe for the ripples, which are frequencies that a blur damps.
+_POLISH_STEP, _POLISH_SHARE = 4.0, 0.1
+# Polishing gains about this factor.
+_NEAR = 3.0
 # Single precision is twice as fast, and serves until a step moves x by less than this share.
 _SINGLE_LIMIT = 1e-5
 
@@ -60,21 +64,40 @@ class _Assessor:
         gap = min(bound.gap or 0.0, bound.objective - self._lowest)
         return bound._replace(gap=max(gap, bound.allowance))
 
-    def check(self, k: int, x: Array, image: Callable[[], Array]) -> Bound:
-        """Once the objective holds still, only the dual point lags, so it gets steps of its own."""
-        bound = self.peek(x, image)
+    def polished(self, x: Array) -> Array:
+        """x after one proximal-gradient step, if that is better.
+
+        ADMM leaves ripples on the flat regions, which hold most of its error. The prox irons them.
+        """
+        loss, penalty, admm = self._certifier.loss, self._certifier.penalty, self._admm
+        z, step = loss.forward(x), _POLISH_STEP / admm.stiffest
+        objective = loss.value(z) + penalty(x)
+        if not math.isfinite(objective):
+            return x
+        v = x - step * loss.adjoint(loss.slope(z))
+        error, field = penalty.prox_within(v, step, math.inf, admm.field(x.dtype))[1:]
+        ironed = penalty.prox_within(v, step, _POLISH_SHARE * error, field)[0]
+        return ironed if loss.value(loss.forward(ironed)) + penalty(ironed) < objective else x
+
+    def check(self, k: int, x: Array) -> tuple[Array, Bound]:
+        """Once the objective holds still, x and the dual point each get steps of their own."""
+        loss = self._certifier.loss
+        bound = self.peek(x, partial(loss.forward, x))
         self._raise_lowest(bound)
         wanted, gap = self._tol * bound.objective, bound.objective - self._lowest
         fall, self._last_objective = self._last_objective - bound.objective, bound.objective
-        if abs(fall) <= wanted < gap and k >= self._twin_from:
+        if abs(fall) <= _NEAR * wanted and wanted < gap and k >= self._twin_from:
             twin = self._admm.dual_twin()
             for _ in range(k // 2):
                 twin.advance()
             point = twin.point(x.dtype)
             before = self._lowest
-            self._raise_lowest(self._bound(twin, point, self._certifier.loss.forward(point)))
+            self._raise_lowest(self._bound(twin, point, loss.forward(point)))
+            del twin, point
+            x = self.polished(x)
+            bound = bound._replace(objective=loss(x) + self._certifier.penalty(x))
             self._twin_from = int(k * (1.5 if self._lowest > before else 3))
-        return bound._replace(gap=max(bound.objective - self._lowest, bound.allowance))
+        return x, bound._replace(gap=max(bound.objective - self._lowest, bound.allowance))
 
 
 def checkpoints(
@@ -98,14 +121,16 @@ def checkpoints(
             continue
         change, length, pace = norm(admm.x - previous), norm(admm.x), None
         x = previous = admm.point(dtype)
-        image = cache(partial(loss.forward, x))
-        assess = cache(partial(assessor.peek, x, image))
+        if k >= max_iter:
+            x = assessor.polished(x)
+        bound = None
         if is_report and k >= check_at and tol > 0:
             check_at = int(_CHECK_GROWTH * k)
             is_noise = admm.x.dtype == dtype and change <= _NOISE * epsilon(x) * length
             pace = Pace(0.0 if is_noise else math.inf, 0.0)
-            assess = cache(partial(assessor.check, k, x, image))
-            assess()
+            x, bound = assessor.check(k, x)
+        image = cache(partial(loss.forward, x))
+        assess = cache(partial(assessor.peek, x, image)) if bound is None else bound
         yield Checkpoint(k, x, change, one_effort(assess), image, pace)
         if is_report and admm.x.dtype != dtype:
             if change <= _SINGLE_LIMIT * length or last_change <= change:
