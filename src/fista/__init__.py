@@ -1,6 +1,6 @@
 """Minimise F(x) + R(x), with F smooth and R convex: `fista.solve(loss, penalty)`."""
 
-from fista import imaging
+from fista import imaging, video
 from fista.core.methods import (
     Adaptive,
     BeckTeboulle,
@@ -50,4 +50,5 @@ __all__ = [
     "imaging",
     "iterate",
     "solve",
+    "video",
 ]
