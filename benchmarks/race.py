@@ -65,12 +65,13 @@ def race(
     variants: Iterable[Variant],
     *,
     threads: Sequence[int | None] = THREAD_CHOICES,
+    least_patience: float = LEAST_PATIENCE_SECONDS,
 ) -> Result:
     """Our calls run as given; a peer gets the best of `threads`. List likely winners first."""
     with warnings.catch_warnings():
         # Peers warn when they are stopped early on purpose, and the goal judges every answer.
         warnings.simplefilter("ignore")
-        peers = _tune(goal, variants, threads)
+        peers = _tune(goal, variants, threads, least_patience)
         for call in ours.values():
             call()
         finalists = {name: Timing(Run(call), math.inf, met=False) for name, call in ours.items()}
@@ -84,12 +85,12 @@ def race(
 
 
 def _tune(
-    goal: Goal, variants: Iterable[Variant], threads: Sequence[int | None]
+    goal: Goal, variants: Iterable[Variant], threads: Sequence[int | None], least_patience: float
 ) -> dict[str, Timing]:
     best: dict[str, Timing] = {}
     for variant in variants:
         with threadpool_limits(1):
-            effort = variant.search(goal, _patience(variant.peer, best))
+            effort = variant.search(goal, _patience(variant.peer, best, least_patience))
         for count in threads:
             run = Run(effort.call, count)
             times, answer = run.burst()
@@ -104,7 +105,7 @@ def _rank(timing: Timing) -> tuple[bool, float]:
     return not timing.met, timing.seconds
 
 
-def _patience(peer: str, best: Mapping[str, Timing]) -> float:
+def _patience(peer: str, best: Mapping[str, Timing], least: float) -> float:
     finished = {name: timing.seconds for name, timing in best.items() if timing.met}
-    overall = max(CLEAR_LOSS * min(finished.values(), default=math.inf), LEAST_PATIENCE_SECONDS)
+    overall = max(CLEAR_LOSS * min(finished.values(), default=math.inf), least)
     return min(overall, VARIANT_LOSS * finished.get(peer, math.inf), MOST_PATIENCE_SECONDS)

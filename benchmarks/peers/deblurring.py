@@ -149,6 +149,6 @@ def first_order_variants(problem: Blurred) -> Iterator[Variant]:
     if importlib.util.find_spec("prox_tv") is None:
         say("  Skipping prox_tv, which is not installed.")
         return
-    for sweeps in (10, 35):
+    for sweeps in (10,):
         search = fewest_iterations(partial(fista_around_prox_tv, problem, sweeps))
         yield Variant("FISTA around prox_tv", f"{sweeps} sweeps", search)

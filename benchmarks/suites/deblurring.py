@@ -20,6 +20,8 @@ from benchmarks.suites import Selection
 PACKAGES = ("pyproximal", "pylops")
 ACCURACIES = (1e-4, 1e-6)
 REFERENCE_STEPS = 3000
+# A peer runs for this multiple of fista's time before it counts as having lost.
+PATIENCE = 9
 
 
 def gaussian_kernel() -> Vector:
@@ -80,7 +82,10 @@ def run(selection: Selection) -> str:
         goal = Goal(partial(_excess, problem, minima[name]), accuracy)
         ours = {"fista": fewest_steps(problem, goal)}
         peers = chain(admm_variants(problem), first_order_variants(problem))
-        results[case] = race(goal, ours, peers if selection.peers else (), threads=(1,))
+        patience = PATIENCE * min(Run(ours["fista"]).burst()[0])
+        results[case] = race(
+            goal, ours, peers if selection.peers else (), threads=(1,), least_patience=patience
+        )
         say_result(case, results[case])
         [seconds, *_], solution = Run(partial(solve, problem, tol=accuracy)).burst()
         certified.append((case, milliseconds(seconds), f"{solution.n_iter:,}", solution.status))

@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from fista.core.arrays import Array, Shape, device, is_complex, namespace
+from fista.core.blas import product
 from fista.core.checks import require_finite
 from fista.operators.linear_map import LinearMap
 from fista.operators.matrix import Design, Matrix
@@ -25,12 +26,12 @@ class DenseMatrix(Matrix):
             support = (x != 0).nonzero()[0]
             if support.size * (4 if self.entries.flags.f_contiguous else _GATHER_COST) < x.size:
                 return x[support] @ self.transposed_columns(support)
-        return self.entries @ x
+        return product(self.entries, x)
 
     def adjoint(self, theta: Array) -> Array:
         if is_complex(theta):
-            return (self.entries.T @ theta.conj()).conj()
-        return self.entries.T @ theta
+            return product(self.entries.T, theta.conj()).conj()
+        return product(self.entries.T, theta)
 
     def transposed_columns(self, columns: Array, rows: slice = slice(None)) -> Array:
         """A copy of these columns, one in each row."""
@@ -78,8 +79,7 @@ class DenseMatrix(Matrix):
 
 
 def _products(rows: Array) -> Array:
-    # NumPy halves the work when it sees one array on both sides.
-    return (rows.conj() if is_complex(rows) else rows) @ rows.T
+    return product(rows.conj() if is_complex(rows) else rows, rows.T)
 
 
 class PortableMatrix(LinearMap):

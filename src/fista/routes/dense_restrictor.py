@@ -1,11 +1,14 @@
 """Working sets of a dense matrix. Only the new columns are fetched and multiplied."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from fista.core.arrays import Array
+from fista.core.blas import product
 from fista.core.jit import kernel
+from fista.core.threads import in_slabs
 from fista.operators.matrix import Design
 from fista.routes import costs
 from fista.routes.hessians import DenseHessian, GramHessian
@@ -39,7 +42,9 @@ class DenseRestrictor:
         block = self._fetch(columns, kept)
         design = self._design
         is_plain = design.weights is None and not design.centred
-        forward = (lambda x: x.astype(block.dtype, copy=False) @ block) if is_plain else None
+        forward = (
+            (lambda x: product(block.T, x.astype(block.dtype, copy=False))) if is_plain else None
+        )
         if wants_gram:
             return _with_gram(self._extend_gram(block, kept), size, forward)
         self._gram, column = None, costs.STREAM * rows + costs.LOOP
@@ -62,7 +67,8 @@ class DenseRestrictor:
         if entries.flags.f_contiguous:
             entries.T.take(new, axis=0, out=fresh, mode="clip")
         else:
-            gather_columns(entries, new, fresh)
+            # BLAS's threads still spin after the last pass, so only a long copy gains from ours.
+            in_slabs(partial(gather_columns, entries, new, fresh), len(entries), fresh.size // 4)
         if design.means is not None:
             fresh -= design.means[new, None]
         if design.roots is not None:
@@ -81,9 +87,9 @@ class DenseRestrictor:
         if start:
             keep_products(old, kept, gram)
         fresh = block[start:]
-        np.matmul(fresh, fresh.T, out=gram[start:size, start:size])
+        gram[start:size, start:size] = product(fresh, fresh.T)
         if start:
-            np.matmul(fresh, block[:start].T, out=gram[start:size, :start])
+            gram[start:size, :start] = product(fresh, block[:start].T)
             mirror(gram, start, size)
         self._gram = gram
         return gram
@@ -106,17 +112,16 @@ def move_rows(source: Array, kept: Array, target: Array) -> None:
 
 
 @kernel
-def gather_columns(entries: Array, columns: Array, out: Array) -> None:
+def gather_columns(entries: Array, columns: Array, out: Array, first: int, end: int) -> None:
     """Transposes columns out of row-major storage, a cache line of each at a time."""
-    rows = entries.shape[0]
-    whole = rows - rows % _LINE
-    for start in range(0, whole, _LINE):
+    whole = end - (end - first) % _LINE
+    for start in range(first, whole, _LINE):
         for a in range(columns.size):
             j = np.uint64(columns[a])
             for line in range(_LINE):
                 i = np.uint64(start + line)
                 out[a, i] = entries[i, j]
-    for row in range(whole, rows):
+    for row in range(whole, end):
         for a in range(columns.size):
             out[a, row] = entries[row, columns[a]]
 
