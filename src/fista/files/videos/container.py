@@ -1,0 +1,130 @@
+"""Video files, decoded by PyAV and turned upright."""
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fista.files.pictures.picture import Picture
+from fista.files.videos.clip import Clip, NamedFrames, Playback
+from fista.files.videos.pyav import local_address, require_pyav
+from fista.files.videos.truncation import is_cut_short
+
+# Only formats that hold their own frames: a playlist could name any file, address or device.
+_SELF_CONTAINED = (
+    "mov,matroska,avi,mpegts,mpeg,mpegvideo,asf,flv,ogg,mxf,dv,nut,ivf,gif,apng,"
+    "yuv4mpegpipe,h264,hevc,m4v,mjpeg,cine,ser"
+)
+_LOCAL_ONLY = {"format_whitelist": _SELF_CONTAINED, "protocol_whitelist": "file"}
+
+# The EXIF orientation, by whether a display matrix swaps the axes and reverses rows and columns.
+_ORIENTATIONS = {
+    (False, False, False): 1,
+    (False, False, True): 2,
+    (False, True, True): 3,
+    (False, True, False): 4,
+    (True, False, False): 5,
+    (True, False, True): 6,
+    (True, True, True): 7,
+    (True, True, False): 8,
+}
+
+
+def open_container(path: Path) -> Clip:
+    with _video_stream(path) as stream:
+        first = next(_decode(path, stream), None)
+        if first is None:
+            raise ValueError(f"{path} has no frames. Give another video.")
+        turn = _turn(first)
+        rate = stream.average_rate or stream.guessed_rate or Playback.rate
+        aspect = stream.sample_aspect_ratio or Playback.pixel_aspect
+        playback = Playback(Fraction(rate), Fraction(1 / aspect if turn[0] else aspect))
+        frames = partial(_frames, path, _pixel_format(first.format), _ORIENTATIONS[turn])
+    return Clip(frames, (path,), playback)
+
+
+def _frames(
+    path: Path, pixel_format: str, orientation: int, start: int, stop: int | None
+) -> NamedFrames:
+    kind: Any = "grey" if pixel_format.startswith("gray") else "colour"
+    # One converter for all: each frame would otherwise set up its own.
+    converter = require_pyav().video.reformatter.VideoReformatter()
+    with _video_stream(path) as stream:
+        for index, frame in enumerate(_decode(path, stream)):
+            if index >= start:  # Seeking is not exact in every container, so we count.
+                pixels = converter.reformat(frame, format=pixel_format).to_ndarray()
+                yield f"frame {index}", Picture(pixels, kind).upright(orientation).pixels
+            if index + 1 == stop:
+                return
+
+
+@contextmanager
+def _video_stream(path: Path) -> Iterator[Any]:
+    av = require_pyav()
+    try:
+        container = av.open(
+            local_address(path), container_options=dict(_LOCAL_ONLY), metadata_errors="replace"
+        )
+    except av.FFmpegError as error:
+        if is_cut_short(path):
+            raise _damage(path, 0) from error
+        raise ValueError(
+            f"{path} is damaged, or is not a video in a known format; playlists are never "
+            "followed. Give a video such as MP4, MKV or AVI, a folder of frames or a .npy stack."
+        ) from error
+    with container:
+        cover = av.stream.Disposition.attached_pic
+        streams = [s for s in container.streams.video if not s.disposition & cover]
+        if not (streams and streams[0].codec_context) and is_cut_short(path):
+            raise _damage(path, 0)
+        if not streams:
+            raise ValueError(f"{path} has no video track. Give another file.")
+        if streams[0].codec_context is None:
+            raise ValueError(f"{path} has a codec that PyAV cannot decode. Convert it to H.264.")
+        yield streams[0]
+
+
+def _decode(path: Path, stream: Any) -> Iterator[Any]:
+    """Every frame up to the first damage, which raises."""
+    count = 0
+    try:
+        for packet in stream.container.demux(stream):
+            if packet.is_corrupt:
+                raise _damage(path, count)
+            for frame in packet.decode():
+                if frame.is_corrupt:
+                    raise _damage(path, count)
+                yield frame
+                count += 1
+    except require_pyav().FFmpegError as error:
+        raise _damage(path, count) from error
+    if is_cut_short(path):
+        raise _damage(path, count)
+
+
+def _damage(path: Path, good: int) -> ValueError:
+    if good < 2:
+        return ValueError(f"{path} is damaged or cut short. Copy it again.")
+    return ValueError(
+        f"{path} is damaged or cut short after {good:,} frames. "
+        f"Copy it again, or use those with --frames :{good}."
+    )
+
+
+def _pixel_format(source: Any) -> str:
+    deep = source.components[0].bits > 8
+    if source.name.startswith(("gray", "ya", "mono")):
+        return "gray16le" if deep else "gray"
+    return "rgb48le" if deep else "rgb24"
+
+
+def _turn(frame: Any) -> tuple[bool, bool, bool]:
+    """The display matrix shows the pixel (x, y) at (ax + cy, bx + dy)."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return False, False, False
+    a, b, _, c, d = struct.unpack_from("=5i", bytes(matrix))
+    return (True, b < 0, c < 0) if abs(b) > abs(a) else (False, d < 0, a < 0)

@@ -1,0 +1,48 @@
+"""A folder with one picture file for each frame."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+from fista.files.options import listing
+from fista.files.pictures.formats import FORMATS
+from fista.files.pictures.read import read_picture
+from fista.files.pictures.reading import Reading
+from fista.files.videos.clip import Clip, NamedFrames
+
+_SUFFIXES = {suffix for form in FORMATS for suffix in form.suffixes}
+
+
+def open_folder(path: Path) -> Clip:
+    entries = sorted(
+        (entry for entry in path.iterdir() if not entry.name.startswith(".")),
+        key=lambda entry: (_natural(entry.stem), entry.name),
+    )
+    files = tuple(entry for entry in entries if entry.suffix.lower() in _SUFFIXES)
+    if not files:
+        raise ValueError(
+            f"{path} has no PNG, JPEG, TIFF or .npy files. "
+            "Give the folder that holds the frames, or a video file."
+        )
+    others = [entry.name for entry in entries if entry.suffix.lower() not in _SUFFIXES]
+    notes = (f"Left out, as not PNG, JPEG, TIFF or .npy: {listing(others, 3)}.",) if others else ()
+    return Clip(partial(_frames, files), files, notes=notes)
+
+
+def _frames(files: tuple[Path, ...], start: int, stop: int | None) -> NamedFrames:
+    reading = Reading(report=lambda _: None)
+    for file in files[start:stop]:
+        picture = read_picture(file, reading)
+        if len(picture.shape) != 2 or picture.kind == "channels":
+            raise ValueError(f"{file} is a {picture}. Save one grey or colour frame in each file.")
+        yield file.name, picture.pixels
+
+
+def _natural(name: str) -> list[int | str]:
+    """A key that puts frame2 before frame10.
+
+    >>> _natural("Frame10b")
+    ['frame', 10, 'b']
+    """
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]

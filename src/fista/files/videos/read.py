@@ -1,0 +1,100 @@
+"""Read a video's frames in order, holding one at a time."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from fista.files.pictures.formats import FORMATS
+from fista.files.pictures.picture import Pixels, depth, extent
+from fista.files.videos.clip import Clip
+from fista.files.videos.container import open_container
+from fista.files.videos.folder import open_folder
+from fista.files.videos.stack import open_stack
+
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601
+
+
+def read_frames(
+    path: Path, *, start: int = 0, stop: int | None = None, scale: float = 1.0, grey: bool = False
+) -> Iterator[Pixels]:
+    """The frames of a video file, a folder of pictures or a .npy or .npz stack.
+
+    They are upright, finite and in the source's units, and all have one type and one shape:
+    (H, W) or (H, W, 3). Fewer than two, like any other fault, raise ValueError when it is found.
+    """
+    count, first_name, first_form = 0, "", ""
+    with closing(open_clip(path).frames(start, stop)) as frames:
+        for name, frame in frames:
+            if count == 0:
+                first_name, first_form = name, describe(frame)
+            elif describe(frame) != first_form:
+                raise ValueError(
+                    f"{path}: {name} is {describe(frame)}, but {first_name} is {first_form}. "
+                    "Give frames of one size and depth, or choose a range with --frames."
+                )
+            count += 1
+            yield _shrink(_grey(frame) if grey else frame, scale)
+    if count < 2:
+        whole = start == 0 and stop is None
+        raise ValueError(
+            f"{path} has {'a single frame' if count else 'no frames'}"
+            f"{'' if whole else ' in that range'}, and a background shows only over several. "
+            + ("Give a longer video." if whole else "Widen --frames, which counts from 0.")
+        )
+
+
+def open_clip(path: Path) -> Clip:
+    """The content, not the name, gives a file's format."""
+    try:
+        if path.is_dir():
+            return open_folder(path)
+        if path.exists() and not path.is_file():
+            raise ValueError(f"{path} is a pipe or a device. Record it to a file first.")
+        if not path.exists() and re.match(r"\w{2,}:/", path.as_posix()):
+            raise ValueError("Only local files are read, never a URL. Download the video first.")
+        with path.open("rb") as file:
+            start = file.read(64)
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if not start:
+        raise ValueError(f"{path} is empty. Save or copy it again.")
+    if start.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
+        return open_stack(path, archive=start.startswith(b"PK"))
+    moving = b"acTL" in start or path.suffix.lower() in (".mjpeg", ".mjpg")
+    for form in FORMATS:
+        if start.startswith(form.signatures) and not moving:
+            raise ValueError(
+                f"{path} is a {form.name} picture, which counts as a single frame. "
+                "Give a folder with a file for each frame, a video or a .npy stack."
+            )
+    return open_container(path)
+
+
+def describe(frame: Pixels) -> str:
+    kind = "grey" if frame.ndim == 2 else "colour"
+    return f"{extent(frame.shape[:2])} {kind}, {depth(frame.dtype)}"
+
+
+def _grey(frame: Pixels) -> Pixels:
+    return frame if frame.ndim == 2 else _like(frame @ _LUMA, frame)
+
+
+def _shrink(frame: Pixels, scale: float) -> Pixels:
+    if scale == 1:
+        return frame
+    rows, columns = (max(round(length * scale), 1) for length in frame.shape[:2])
+    planes = [
+        Image.fromarray(plane.astype(np.float32)).resize((columns, rows), Image.Resampling.BOX)
+        for plane in np.moveaxis(np.atleast_3d(frame), -1, 0)
+    ]
+    values = np.dstack([np.asarray(plane) for plane in planes])
+    return _like(values.reshape(rows, columns, *frame.shape[2:]), frame)
+
+
+def _like(values: Pixels, frame: Pixels) -> Pixels:
+    """Bytes stay bytes, whose black and white are known. Other types keep the fractions."""
+    return np.rint(values).astype(np.uint8) if frame.dtype == np.uint8 else values

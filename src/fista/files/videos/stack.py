@@ -1,0 +1,117 @@
+"""A .npy or .npz array with time first, read a frame at a time. Nothing is ever unpickled."""
+
+import math
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from fista.files.options import listing
+from fista.files.pictures.picture import Picture, Pixels
+from fista.files.pictures.read import _plain, _require_finite
+from fista.files.pictures.reading import Unsuitable, decoding
+from fista.files.videos.clip import Clip, NamedFrames
+
+_CHANNELS = (1, 3, 4)  # Grey, RGB and RGBA.
+
+
+def open_stack(path: Path, *, archive: bool) -> Clip:
+    with _reading(path):
+        member = _choose_member(path) if archive else None
+    return Clip(partial(_frames, path, member), (path,))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with decoding("NumPy"):
+            yield
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _choose_member(path: Path) -> str:
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        if len(names) == 1 or "frames.npy" in names:
+            return names[0] if len(names) == 1 else "frames.npy"
+        stacks = []
+        for name in names:
+            with archive.open(name) as file:
+                if len(_header(file)[0]) >= 3:
+                    stacks.append(name)
+    if len(stacks) != 1:
+        held = listing([name.removesuffix(".npy") for name in names]) or "no arrays"
+        raise Unsuitable(
+            f"The archive holds {held}. Save the video with numpy.savez(file, frames=frames)."
+        )
+    return stacks[0]
+
+
+def _frames(path: Path, member: str | None, start: int, stop: int | None) -> NamedFrames:
+    samples = _samples(path, member, start, stop)
+    index = start
+    while True:
+        with _reading(path):  # Never across a yield: it would hide the caller's warnings.
+            frame = next(samples, None)
+        if frame is None:
+            return
+        frame = _plain(frame if frame.ndim == 2 else Picture.from_samples(frame).pixels)
+        try:
+            _require_finite(frame)
+        except ValueError as error:
+            raise ValueError(f"{path}, frame {index}: {error}") from error
+        yield f"frame {index}", frame
+        index += 1
+
+
+def _samples(path: Path, member: str | None, start: int, stop: int | None) -> Iterator[Pixels]:
+    with ExitStack() as opened:
+        file: IO[bytes] = opened.enter_context(path.open("rb"))
+        size = path.stat().st_size
+        if member is not None:
+            archive = opened.enter_context(zipfile.ZipFile(file))
+            file = opened.enter_context(archive.open(member))
+            size = archive.getinfo(member).file_size
+        shape, by_columns, dtype = _header(file)
+        _require_frames(shape, dtype)
+        offset, frame_bytes = file.tell(), math.prod(shape[1:]) * dtype.itemsize
+        if size < offset + shape[0] * frame_bytes:
+            raise EOFError(f"{(size - offset) // frame_bytes:,} of {shape[0]:,} frames are there")
+        wanted = range(shape[0])[start:stop]
+        if by_columns:  # Each frame is spread over the whole file, so it must be mapped.
+            if member is not None:
+                packed, file, offset = file, opened.enter_context(tempfile.TemporaryFile()), 0
+                shutil.copyfileobj(packed, file)
+                file.flush()
+            mapped = np.memmap(file, dtype, "r", offset, shape, "F")
+            yield from (np.array(mapped[index], order="C") for index in wanted)
+        else:  # Unlike mapped pages, what is read does not stay in the process's memory.
+            file.seek(offset + wanted.start * frame_bytes)
+            for _ in wanted:
+                yield np.frombuffer(bytearray(file.read(frame_bytes)), dtype).reshape(shape[1:])
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    first_version = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
+
+
+def _require_frames(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "biuf":
+        held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} values"
+        raise Unsuitable(f"It holds {held}. Save the frames as one array of real numbers.")
+    layout = "(time, rows, columns), with any colours last"
+    if len(shape) == 2 or (len(shape) == 3 and shape[-1] in _CHANNELS):
+        raise Unsuitable(f"Its shape {shape} is that of a single frame. Save several as {layout}.")
+    if min(shape, default=0) < 1 or not (
+        len(shape) == 3 or (len(shape) == 4 and shape[3] in _CHANNELS)
+    ):
+        raise Unsuitable(f"It has shape {shape}. Save the frames as {layout}.")
