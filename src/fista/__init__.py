@@ -15,13 +15,16 @@ from fista.core.methods import (
 from fista.core.solution import ConvergenceWarning, Solution
 from fista.losses.kullback_leibler import KullbackLeibler
 from fista.losses.least_squares import LeastSquares
+from fista.losses.moreau_envelope import MoreauEnvelope
 from fista.losses.smooth import Smooth
 from fista.operators.convolution import Convolution
 from fista.operators.matrix_free import Operator
 from fista.penalties.group_l2 import GroupL2
 from fista.penalties.l1 import L1
 from fista.penalties.linf import LInf
+from fista.penalties.nuclear import Nuclear
 from fista.penalties.tv.total_variation import TotalVariation
+from fista.pursuit.decomposition import pcp
 from fista.solver import iterate, solve
 
 __version__ = "0.1.0"
@@ -41,6 +44,8 @@ __all__ = [
     "LazyStart",
     "LeastSquares",
     "Mod",
+    "MoreauEnvelope",
+    "Nuclear",
     "Operator",
     "Rada",
     "Restart",
@@ -49,6 +54,7 @@ __all__ = [
     "TotalVariation",
     "imaging",
     "iterate",
+    "pcp",
     "solve",
     "video",
 ]

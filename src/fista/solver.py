@@ -27,7 +27,7 @@ from fista.core.penalty import HasFreeEntries, Penalty, can
 from fista.core.solution import ConvergenceWarning, Solution
 from fista.core.stopping import GapRule, ResidualRule, UnpenalisedRule, default_tolerance
 from fista.penalties.foreign import as_penalty
-from fista.routes import general, proximal, splitting, working_set
+from fista.routes import general, proximal, pursuit, splitting, working_set
 
 DEFAULT_MAX_ITER = 100_000
 
@@ -127,7 +127,7 @@ def _prepare(
     if x is None:
         raise ValueError("x0 is needed, as this loss does not know the unknown's shape. Pass x0.")
     iteration.penalty(x)  # Fails here if the penalty was made for another shape.
-    if not loss.quadratic:
+    if not loss.knows_lipschitz:
         with np.errstate(all="ignore"):
             if not (math.isfinite(loss(x)) and all_finite(loss.gradient(x))):
                 raise ValueError(
@@ -147,6 +147,8 @@ def _choose_route(
 ) -> tuple[str, Route]:
     is_auto = isinstance(iteration.method, Auto)
     if is_auto and iteration.given_step is None:
+        if pursuit.suits(certifier):
+            return "pursuit", partial(pursuit.checkpoints, certifier, x, tol)
         if working_set.suits(certifier, x):
             return "working-set", partial(
                 working_set.checkpoints, certifier, x, tol, max_iter, every_step
@@ -154,7 +156,9 @@ def _choose_route(
         if proximal.suits(certifier):
             return "proximal", partial(proximal.checkpoints, certifier, x, tol)
         if splitting.suits(certifier, x):
-            return "splitting", partial(splitting.checkpoints, certifier, x, tol, max_iter, every_step)
+            return "splitting", partial(
+                splitting.checkpoints, certifier, x, tol, max_iter, every_step
+            )
     name = "greedy-local" if is_auto else name_of(iteration.method)
     return name, partial(general.checkpoints, iteration, certifier, x)
 

@@ -110,6 +110,12 @@ def all_finite(x: Array) -> bool:
     return bool(xp.all(xp.isfinite(x)))
 
 
+def is_zero(x: Array) -> bool:
+    if is_numpy(x):
+        return not (x.any() if any(x.strides) else x.flat[0])
+    return not namespace(x).any(x != 0)
+
+
 def copy(x: Array) -> Array:
     return x.copy() if is_numpy(x) else x * 1
 

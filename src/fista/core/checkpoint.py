@@ -34,6 +34,14 @@ class Checkpoint(NamedTuple):
     pace: Pace | None = None
 
 
+class DeferredCheckpoint(Checkpoint):
+    """For a route that holds x in another form. It is given a function that forms x."""
+
+    @property
+    def x(self) -> Array:  # type: ignore[override]
+        return self[1]()
+
+
 def one_effort(assess: Bound | Callable[[], Bound]) -> Callable[..., Bound]:
     """For a route that has no more thorough way to find a gap."""
     return lambda *, thorough=False: assess if isinstance(assess, Bound) else assess()

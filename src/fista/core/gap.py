@@ -108,10 +108,14 @@ class Certifier:
         magnitude = self.loss.magnitude(x, z, terms)
         if gap is None or not math.isfinite(objective):
             return Bound(objective, None if gap is None else math.inf, 0.0, magnitude)
-        error = _SAFETY * self.epsilon
-        noise = error * magnitude
-        allowance = error * objective + noise * (self.loss.slope_norm(slope) + noise)
+        allowance = self.allowance(objective, magnitude, self.loss.slope_norm(slope))
         if self._is_analysis:  # Rounding roughens the flat parts of x, which R feels in full.
             roughness = _SAFETY / 2 * self.epsilon * math.sqrt(size(x)) * norm(x)
             allowance += self.penalty.weight * sum(self.penalty.scales(x.ndim)) * roughness
         return Bound(objective, gap + allowance, allowance, magnitude)
+
+    def allowance(self, objective: float, magnitude: float, slope_norm: float) -> float:
+        """What rounding may hide of a gap."""
+        error = _SAFETY * self.epsilon
+        noise = error * magnitude
+        return error * objective + noise * (slope_norm + noise)

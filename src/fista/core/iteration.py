@@ -65,7 +65,7 @@ class Iteration:
     @cached_property
     def grows(self) -> bool:
         """Named methods keep the paper's constant step wherever L is known."""
-        return isinstance(self.method, Auto) or (self.guarded and not self.loss.quadratic)
+        return isinstance(self.method, Auto) or (self.guarded and not self.loss.knows_lipschitz)
 
     @cached_property
     def prescribed_step(self) -> float | None:

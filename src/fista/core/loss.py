@@ -27,6 +27,11 @@ class Loss(ABC):
     #: The most columns for which `gram` is worth its cost.
     gram_limit = 0
 
+    @property
+    def knows_lipschitz(self) -> bool:
+        """Whether `lipschitz` works. Such a loss is finite everywhere."""
+        return self.quadratic
+
     @abstractmethod
     def zeros(self) -> Array | None:
         """The origin of the unknown's space, if the loss knows that space."""

@@ -59,6 +59,8 @@ class L1(BuiltInPenalty):
 
     def __init__(self, weight: Any) -> None:
         self._weights = Weights(weight)
+        #: The weight, if there is one for all entries and it is neither zero nor infinite.
+        self.plain_weight = self._weights.plain
 
     def __repr__(self) -> str:
         return f"L1({self._weights})"

@@ -1,0 +1,96 @@
+"""A penalty smoothed by its own proximal map. That of the ℓ1 norm is Huber's loss."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, inner, is_complex, is_numpy, namespace, norm
+from fista.core.checks import as_floats
+from fista.core.loss import Loss
+from fista.core.penalty import Norm, Penalty, can
+from fista.penalties.foreign import as_penalty
+from fista.penalties.l1 import L1
+
+
+class MoreauEnvelope(Loss):
+    """The minimum over s of ½‖center − x − s‖² + penalty(s). Its gradient has L = 1.
+
+    >>> MoreauEnvelope(L1(1.0), [3.0, 0.5])([0.0, 0.0])
+    2.625
+    """
+
+    knows_lipschitz = True
+
+    def __init__(self, penalty: Penalty, center: Any) -> None:
+        self._set_up(as_penalty(penalty), as_floats("center", center))
+        self.penalty(self.center)  # Fails here if the penalty was made for another shape.
+
+    def _set_up(self, penalty: Penalty, center: Array) -> None:
+        self.penalty: Any = penalty
+        self.center = center
+        self.has_dual = can(penalty, Norm)
+        is_huber = type(penalty) is L1 and is_numpy(center) and not is_complex(center)
+        #: Where the slope is clipped, if this is Huber's loss on a real NumPy array.
+        self.threshold: float | None = self.penalty.plain_weight if is_huber else None
+
+    def zeros(self) -> Array:
+        return namespace(self.center).zeros_like(self.center)
+
+    def start(self) -> Array:
+        if is_numpy(self.center):  # This takes no memory.
+            return np.broadcast_to(np.zeros((), self.center.dtype), self.center.shape)
+        return self.zeros()
+
+    def forward(self, x: Array) -> Array:
+        return x
+
+    def adjoint(self, theta: Array) -> Array:
+        return theta
+
+    def _residual(self, z: Array) -> Array:
+        return self.center - z
+
+    def _split(self, z: Array) -> tuple[Array, Array]:
+        """The best s, and what it leaves of center − z."""
+        residual = self._residual(z)
+        if self.threshold is None:
+            absorbed = self.penalty.prox(residual, 1.0)
+            return absorbed, residual - absorbed
+        # Clipping is exact, where a difference would carry the rounding error of an outlier.
+        left = np.clip(residual, -self.threshold, self.threshold)
+        return residual - left, left
+
+    def value(self, z: Array) -> float:
+        absorbed, left = self._split(z)
+        return inner(left, left) / 2 + self.penalty(absorbed)
+
+    def slope(self, z: Array) -> Array:
+        return -self._split(z)[1]
+
+    def mismatch(self, z: Array, theta: Array) -> float:
+        absorbed, left = self._split(z)
+        return norm(left + theta) ** 2 / 2 + max(self.penalty(absorbed) + inner(theta, absorbed), 0)
+
+    def dual_scale(self, theta: Array) -> float:
+        return 1 / max(self.penalty.dual_norm(-theta), 1.0)
+
+    def magnitude(self, x: Array, z: Array, terms: float | None = None) -> float:
+        return math.hypot(norm(z), super().magnitude(x, z))
+
+    def curvature(self, z: Array, slope: Array, moved: Array) -> float:
+        # Anything above L is rounding error, and must not cut the step.
+        return min(super().curvature(z, slope, moved), norm(moved - z) ** 2)
+
+    def lipschitz(self) -> float:
+        return 1.0
+
+
+class ObservedHuber(MoreauEnvelope):
+    """The envelope of weight·‖·‖₁ on the entries of a checked NumPy `center` that are not NaN."""
+
+    def __init__(self, weight: float, center: Array) -> None:
+        self._set_up(L1(weight), center)
+
+    def _residual(self, z: Array) -> Array:
+        return np.where(np.isnan(self.center), 0, self.center - z)

@@ -1,0 +1,61 @@
+"""The nuclear norm, which makes singular values zero."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, Shape, all_finite, is_zero, largest, namespace, total
+from fista.core.checks import require_nonnegative
+from fista.penalties.base import BuiltInPenalty, as_point
+
+
+class Nuclear(BuiltInPenalty):
+    """weight·Σ σᵢ(x), the sum of a matrix's singular values.
+
+    >>> Nuclear(1.0).prox([[3.0, 0.0], [0.0, 0.5]], step=1.0)
+    array([[2., 0.],
+           [0., 0.]])
+    """
+
+    def __init__(self, weight: float) -> None:
+        self.weight = require_nonnegative("weight", weight)
+
+    def __repr__(self) -> str:
+        return f"Nuclear({self.weight})"
+
+    def _value(self, x: Array) -> float:
+        return self.weight * total(_singular_values(x))
+
+    def _prox(self, x: Array, step: float) -> Array:
+        _require_matrix(x)
+        if not (step * self.weight and all_finite(x)):  # A step that overflows is cut later.
+            return x * 1
+        xp = namespace(x)
+        left, values, right = xp.linalg.svd(x, full_matrices=False)
+        threshold = min(step * self.weight, largest(values))
+        rank = int(xp.count_nonzero(values > threshold))
+        return (left[:, :rank] * (values[:rank] - threshold)) @ right[:rank, :]
+
+    def dual_norm(self, v: Any) -> float:
+        """The largest singular value over the weight."""
+        length = largest(_singular_values(as_point(v)))
+        return length / self.weight if self.weight else (math.inf if length else 0.0)
+
+    def free_entries(self, shape: Shape) -> Array:
+        return np.arange(0 if self.weight else math.prod(shape))
+
+
+def _singular_values(x: Array) -> Array:
+    _require_matrix(x)
+    if is_zero(x):
+        return np.zeros(1)
+    return namespace(x).linalg.svdvals(x) if all_finite(x) else np.full(1, math.inf)
+
+
+def _require_matrix(x: Array) -> None:
+    if x.ndim != 2:
+        raise ValueError(
+            f"Nuclear needs a matrix, but the unknown has shape {tuple(x.shape)}."
+            " Reshape it to two dimensions."
+        )

@@ -1,0 +1,134 @@
+"""Huber's loss plus the nuclear norm: greedy momentum on factors, with continuation."""
+
+import math
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, epsilon, is_zero, norm
+from fista.core.checkpoint import Checkpoint, DeferredCheckpoint, Pace
+from fista.core.gap import Bound, Certifier
+from fista.core.stopping import default_tolerance
+from fista.core.threads import serial_blas
+from fista.losses.moreau_envelope import MoreauEnvelope
+from fista.penalties.nuclear import Nuclear
+from fista.routes.pursuit_blocks import Blocks, Factors
+from fista.routes.pursuit_step import LEAST_COLUMNS, Step, Stepper
+
+# A step moves an entry by at most the sparse weight, so both weights start this many typical
+# residuals large. They fall by a factor whenever a step is short against the threshold.
+_FIRST_LEVEL, _FALL, _SETTLED = 4.0, 0.5, 0.5
+_LONGEST_STAGE = 30
+_LONGEST_UNCHECKED = 20
+_MEDIAN_COLUMNS, _SAMPLED_ROWS = 9, 256
+# The rounding error of the largest singular value of the dual point, in units of ε.
+_NORM_ERROR = 16
+
+
+def suits(certifier: Certifier) -> bool:
+    loss, penalty = certifier.loss, certifier.penalty
+    return (
+        isinstance(loss, MoreauEnvelope)
+        and loss.threshold is not None
+        and type(penalty) is Nuclear
+        and penalty.weight > 0
+    )
+
+
+def checkpoints(certifier: Certifier, start: Array, tol: float) -> Iterator[Checkpoint]:
+    loss: Any = certifier.loss
+    sparse_weight, low_rank_weight = loss.threshold, certifier.penalty.weight
+    is_wide = start.shape[0] < start.shape[1]
+    blocks = Blocks(loss.center.T if is_wide else loss.center)
+    stepper = Stepper(blocks, tol or default_tolerance(start))
+
+    def dense(x: Factors) -> Array:
+        return blocks.dense(x).T if is_wide else blocks.dense(x)
+
+    x = _row_medians(blocks.data) if is_zero(start) else _factorise(start.T if is_wide else start)
+    scale = max(_FIRST_LEVEL * _typical_residual(blocks.data, x) / sparse_weight, 1.0)
+    previous, lower, stage_k = None, 0.0, 0
+    for k in count(1):
+        level, threshold = scale * sparse_weight, scale * low_rank_weight
+        with serial_blas():
+            step = stepper.step(x, previous, level, threshold)
+            if scale == 1:
+                lower = max(lower, _dual_value(step, sparse_weight, low_rank_weight))
+        x, previous = step.x, None if step.overshot else x
+        size = norm(np.maximum(step.values - threshold, 0))
+        pace = None
+        if scale > 1:
+            if step.move <= _SETTLED * threshold or k >= stage_k + _LONGEST_STAGE:
+                scale, stage_k = max(scale * _FALL, 1.0), k
+        else:
+            upper = _model_value(step, sparse_weight, low_rank_weight)
+            if upper - lower <= tol * upper or k % _LONGEST_UNCHECKED == 0 or not step.change:
+                pace = Pace(step.move, size)
+        bound = cache(partial(_bound, certifier, blocks, x, size, lower))
+        point = cache(partial(dense, x))
+        yield DeferredCheckpoint(
+            k, point, step.change, lambda *, thorough=False, bound=bound: bound(), point, pace
+        )
+
+
+def _row_medians(data: Array) -> Factors:
+    """A start of rank one that outliers cannot spoil. For a video it is near the background."""
+    length, width = data.shape
+    columns = np.unique(np.linspace(0, width - 1, _MEDIAN_COLUMNS).astype(int))
+    ordered = np.ascontiguousarray(data[:, columns])
+    ordered.sort(axis=1)  # NaN comes last.
+    middle = np.count_nonzero(ordered == ordered, axis=1) // 2
+    left = np.zeros((length, LEAST_COLUMNS), data.dtype)
+    left[:, 0] = np.nan_to_num(ordered[np.arange(length), middle])
+    return Factors(left, np.ones((width, LEAST_COLUMNS)))
+
+
+def _factorise(x: Array) -> Factors:
+    left, values, right = np.linalg.svd(x, full_matrices=False)
+    rank = max(int(np.count_nonzero(values > 8 * epsilon(x) * values[0])), LEAST_COLUMNS)
+    return Factors(left[:, :rank] * values[:rank], right[:rank].T.astype(np.float64))
+
+
+def _typical_residual(data: Array, x: Factors) -> float:
+    rows = np.linspace(0, len(data) - 1, min(_SAMPLED_ROWS, len(data))).astype(int)
+    sizes = np.abs(data[rows] - x.left[rows] @ x.right.T)
+    sizes = sizes[sizes > 0]
+    return float(np.median(sizes)) if sizes.size else 0.0
+
+
+def _dual_value(step: Step, sparse_weight: float, low_rank_weight: float) -> float:
+    """⟨θ, data⟩ − ½‖θ‖² at the best multiple θ of c that is in both dual balls."""
+    energy, pairing = float(np.trace(step.gram)), step.on_residual + step.on_point
+    if not (energy > 0 and pairing > 0):
+        return 0.0
+    length = math.sqrt(np.linalg.eigvalsh(step.gram)[-1]) * (1 + _NORM_ERROR * epsilon(step.x.left))
+    factor = min(sparse_weight, low_rank_weight / length, pairing / energy)
+    return factor * (pairing - factor * energy / 2)
+
+
+def _model_value(step: Step, sparse_weight: float, low_rank_weight: float) -> float:
+    """The least value of the quadratic model at y. It tells when the objective is worth a pass."""
+    at_y = sparse_weight * (step.on_residual - sparse_weight * float(np.trace(step.gram)))
+    removed = np.minimum(step.values, low_rank_weight)
+    return at_y + float(removed @ (step.values - removed / 2))
+
+
+def _bound(certifier: Certifier, blocks: Blocks, x: Factors, size: float, lower: float) -> Bound:
+    loss: Any = certifier.loss
+    weight, right = loss.threshold, x.right.astype(x.left.dtype)
+
+    def measure(rows: slice) -> tuple[Any, ...]:
+        left, block = x.left[rows], blocks.view(rows)
+        blocks.multiply(left, right, block)
+        return *blocks.clip(rows, weight, block), np.square(left, dtype=np.float64).sum(axis=0)
+
+    pairing, energy, squares = blocks.sum(measure)
+    misfit = weight * float(pairing - weight * energy / 2)
+    # The right factor is orthonormal, so this is never below the nuclear norm.
+    objective = misfit + certifier.penalty.weight * float(np.sqrt(squares).sum())
+    magnitude = math.hypot(size, math.sqrt(2 * max(misfit, 0.0)))
+    allowance = certifier.allowance(objective, magnitude, weight * math.sqrt(energy))
+    return Bound(objective, max(objective - lower, 0.0) + allowance, allowance, magnitude)
