@@ -18,7 +18,8 @@ class Survey:
     white: float
 
     def shown(self, values: Pixels) -> Pixels:
-        return _bytes((values.astype(np.float32) - self.black) / (self.white - self.black))
+        floats = values.astype(np.result_type(values, np.float32), copy=False)
+        return _bytes((floats - self.black) / (self.white - self.black))
 
     def shown_signed(self, difference: Pixels) -> Pixels:
         """Zero is mid-grey, and the largest differences that can occur are black and white."""
