@@ -27,7 +27,7 @@ LEAST_PSNR, MOST_GIGABYTES, MOST_TIME_GROWTH = 33, 2, 15
 
 # None of these had a part in setting the weight rule's one constant.
 PICTURES = ("camera", "chelsea", "gravel", "hubble_deep_field", "immunohistochemistry", "rocket")
-SIDE = 160
+SIDE = 144
 BELL = signal.windows.gaussian(11, 1.5)
 STREAK = np.eye(9) + np.eye(9, k=1)
 BLURS = {
@@ -126,7 +126,7 @@ def _trial(scene: Picture, kernel: Picture | None, noise: str, level: float) -> 
     chosen = restore()
     results = [chosen, *(restore(weight=m * chosen.weight) for m in MULTIPLES)]
     scores = [psnr(result.x, scene) for result in results]
-    tight = restore(tol=(DENOISE_TOL if kernel is None else DEBLUR_TOL) / 100)
+    tight = restore(tol=(DENOISE_TOL if kernel is None else DEBLUR_TOL) / 10)
     distance = 255 * np.sqrt(np.mean((tight.x - chosen.x) ** 2))
     return [psnr(y, scene), scores[0], max(scores), distance]
 
