@@ -74,3 +74,9 @@ def test_bad_data_are_named(matrix, y, message):
 def test_what_is_no_matrix_is_refused(matrix):
     with pytest.raises(TypeError, match=r"^A must be"):
         fista.LeastSquares(matrix, [1])
+
+
+@pytest.mark.parametrize(("scale", "cause"), [(1e160, "too large"), (1e-170, "too small")])
+def test_a_matrix_whose_squares_leave_the_range_is_refused(scale, cause):
+    with pytest.raises(ValueError, match=f"A is {cause} to square"):
+        fista.LeastSquares(np.eye(2) * scale, [1e-100, 2e-100])

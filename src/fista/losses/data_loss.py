@@ -126,7 +126,9 @@ class DataLoss(Loss):
             slope = self.slope(np.zeros(self.y.shape, self.y.dtype))
             self.origin_gradient = gradient = matrix.adjoint(slope)
             # A product may skip the rows that it would multiply by zero.
-            if not (math.isfinite(inner(gradient, gradient)) and slope.all()):
+            gain = inner(gradient, gradient) / (inner(slope, slope) or 1.0)
+            limits = np.finfo(gradient.dtype)
+            if not (float(limits.tiny) < gain < float(limits.max) and slope.all()):
                 _ = matrix.squares
 
     def zeros(self) -> Array:

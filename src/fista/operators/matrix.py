@@ -26,6 +26,8 @@ class Matrix(LinearMap):
         if not np.isfinite(squares.max()):
             require_finite("A", self.stored_values())
             raise ValueError(f"A is too large to square in {self.entries.dtype}. Rescale it.")
+        if squares.max() < np.finfo(squares.dtype).tiny and self.stored_values().any():
+            raise ValueError(f"A is too small to square in {self.entries.dtype}. Rescale it.")
         return squares
 
     def zeros(self) -> Array:

@@ -132,8 +132,6 @@ def checkpoints(
 
 def _metric(scales: Array, like: Array) -> Array:
     """Zero columns take long steps, straight to the penalty's minimum."""
-    if not scales.max() < math.inf:
-        raise ValueError(f"A is too large to square in {like.dtype}. Rescale it.")
     if scales.min() > 0:
         return scales
     return np.where(scales > 0, scales, epsilon(like) * scales.max() or 1.0)

@@ -44,13 +44,13 @@ def _read(path: Path, reading: Reading) -> Picture:
             lost = record.levelno >= logging.ERROR or re.search("missing|corrupt|failed", message)
             if lost and "invalid data type" not in message:  # TIFF readers must skip such tags.
                 raise ValueError(message)
-    _require_finite(picture.pixels)
+    require_finite(picture.pixels)
     for note in notes:
         reading.report(note)
     return replace(
         picture,
-        pixels=_plain(picture.pixels),
-        alpha=None if picture.alpha is None else _plain(picture.alpha),
+        pixels=plain(picture.pixels),
+        alpha=None if picture.alpha is None else plain(picture.alpha),
         dpi=picture.dpi if picture.dpi and all(0 < d < 2**31 for d in picture.dpi) else None,
     )
 
@@ -72,14 +72,14 @@ def _recognise(path: Path) -> Format:
     )
 
 
-def _plain(array: Pixels) -> Pixels:
+def plain(array: Pixels) -> Pixels:
     """Numbers in this machine's byte order. True is white."""
     if array.dtype.kind == "b":
         return array * np.uint8(255)
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
-def _require_finite(pixels: Pixels) -> None:
+def require_finite(pixels: Pixels) -> None:
     if pixels.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
         index = np.unravel_index(finite.argmin(), pixels.shape)
         raise ValueError(

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.lib import format as npy
 
 from fista.files.options import listing
+from fista.files.pictures.npy import read_header, require_real
 from fista.files.pictures.picture import Picture, Pixels
-from fista.files.pictures.read import _plain, _require_finite
+from fista.files.pictures.read import plain, require_finite
 from fista.files.pictures.reading import Unsuitable, decoding
 from fista.files.videos.clip import Clip, NamedFrames
 
@@ -45,7 +45,7 @@ def _choose_member(path: Path) -> str:
         stacks = []
         for name in names:
             with archive.open(name) as file:
-                if len(_header(file)[0]) >= 3:
+                if len(read_header(file)[0]) >= 3:
                     stacks.append(name)
     if len(stacks) != 1:
         held = listing([name.removesuffix(".npy") for name in names]) or "no arrays"
@@ -63,9 +63,9 @@ def _frames(path: Path, member: str | None, start: int, stop: int | None) -> Nam
             frame = next(samples, None)
         if frame is None:
             return
-        frame = _plain(frame if frame.ndim == 2 else Picture.from_samples(frame).pixels)
+        frame = plain(frame if frame.ndim == 2 else Picture.from_samples(frame).pixels)
         try:
-            _require_finite(frame)
+            require_finite(frame)
         except ValueError as error:
             raise ValueError(f"{path}, frame {index}: {error}") from error
         yield f"frame {index}", frame
@@ -80,8 +80,9 @@ def _samples(path: Path, member: str | None, start: int, stop: int | None) -> It
             archive = opened.enter_context(zipfile.ZipFile(file))
             file = opened.enter_context(archive.open(member))
             size = archive.getinfo(member).file_size
-        shape, by_columns, dtype = _header(file)
-        _require_frames(shape, dtype)
+        shape, by_columns, dtype = read_header(file)
+        require_real(dtype)
+        _require_frames(shape)
         offset, frame_bytes = file.tell(), math.prod(shape[1:]) * dtype.itemsize
         if size < offset + shape[0] * frame_bytes:
             raise EOFError(f"{(size - offset) // frame_bytes:,} of {shape[0]:,} frames are there")
@@ -99,15 +100,7 @@ def _samples(path: Path, member: str | None, start: int, stop: int | None) -> It
                 yield np.frombuffer(bytearray(file.read(frame_bytes)), dtype).reshape(shape[1:])
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    first_version = npy.read_magic(file) == (1, 0)
-    return (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
-
-
-def _require_frames(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "biuf":
-        held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} values"
-        raise Unsuitable(f"It holds {held}. Save the frames as one array of real numbers.")
+def _require_frames(shape: tuple[int, ...]) -> None:
     layout = "(time, rows, columns), with any colours last"
     if len(shape) == 2 or (len(shape) == 3 and shape[-1] in _CHANNELS):
         raise Unsuitable(f"Its shape {shape} is that of a single frame. Save several as {layout}.")
