@@ -42,7 +42,7 @@ def separate(
         frames: Grey (time, height, width) or colour (time, height, width, 3), in any units.
         threshold: The difference from the background beyond which a pixel is foreground. By
             default it is chosen from the noise. The result reports it.
-        tol: Stop the pursuit at gap ≤ tol·objective.
+        tol: Stop the pursuit at gap ≤ tol·objective. The default is 1e-2.
         progress: Whether to show a progress bar on standard error.
     """
     threshold, tol = checked_options(threshold, tol)

@@ -1,0 +1,146 @@
+"""`fista.video` with no option set: the quality of its masks, and its memory on long videos."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchmarks import highway
+from benchmarks.data import SHARED_DATA
+from benchmarks.measure import peak_bytes
+from benchmarks.report import figure, paragraphs, say, table, verdict
+from benchmarks.suites import Selection
+from fista.video import separate
+from fista.video.mask import foreground_mask
+from fista.video.threshold import choose_threshold
+from fista.video.windows import separate_stream
+
+Frames = NDArray[np.uint8]
+
+PACKAGES = ("av",)
+LEAST_F, MOST_LOSS, MOST_COPIES, MOST_GIGABYTES, MOST_GROWTH = 0.92, 0.02, 5, 4, 1.1
+WINDOW = 100
+
+VTEST = SHARED_DATA / "video" / "vtest_300.avi"
+SMALL_SCALE = 0.125
+SCRIPT = """
+import atexit, re
+from fista.cli import main
+atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+raise SystemExit(main())
+"""
+
+
+def _clock(frames: Frames) -> NDArray[np.float32]:
+    return np.linspace(0, 1, len(frames), dtype=np.float32)[:, None, None]
+
+
+def _recorded(light: NDArray[np.float32]) -> Frames:
+    return light.round().clip(0, 255).astype(np.uint8)
+
+
+def _dusk(frames: Frames) -> Frames:
+    return _recorded(frames * (1.2 - 0.4 * _clock(frames)))
+
+
+def _haze(frames: Frames) -> Frames:
+    return _recorded(frames + 40 * _clock(frames))
+
+
+def _cloud(frames: Frames) -> Frames:
+    across = np.linspace(0, 1, frames.shape[2], dtype=np.float32)
+    return _recorded(frames * (1 - 0.4 * across * np.sin(np.pi * _clock(frames))))
+
+
+LIGHTINGS = {"Dusk": _dusk, "Haze": _haze, "Cloud": _cloud}
+
+
+def run(selection: Selection) -> str:
+    return paragraphs(
+        _masks() if selection.wants("highway") else "",
+        _memory() if selection.wants("memory") else "",
+    )
+
+
+def median_mask(frames: Frames) -> NDArray[np.bool_]:
+    """The mask that fista's threshold and cleaning make of a median background."""
+    median = np.median(frames, axis=0).astype(np.float32)
+    threshold = choose_threshold(frames, np.broadcast_to(median, frames.shape))
+    return np.array([foreground_mask(frame - median, threshold) for frame in frames])
+
+
+def _masks() -> str:
+    frames, labels = highway.load()
+    clips = {"As filmed": frames} | {name: relight(frames) for name, relight in LIGHTINGS.items()}
+    separate(frames)
+    rows, least = [], LEAST_F
+    for name, clip in clips.items():
+        say(f"  highway {name}")
+        start = time.perf_counter()
+        mask = separate(clip).mask
+        seconds = time.perf_counter() - start
+        windowed = np.array([result.mask for result in separate_stream(clip, window=WINDOW)])
+        ours, *others = (highway.f_measure(m, labels) for m in (mask, windowed, median_mask(clip)))
+        cells = [f"{ours:.3f}", f"{least:.3f}, {verdict(ours >= least)}", figure(seconds)]
+        rows.append([name, *cells, *(f"{score:.3f}" for score in others)])
+        if clip is frames:
+            least = ours - MOST_LOSS
+    header = ["F-measure", "`separate`", "Target", "Seconds", f"Windows of {WINDOW}", "Median"]
+    copies = peak_bytes(lambda: separate(frames)) / (4 * frames.size)
+    return paragraphs(
+        table(header, rows),
+        f"`separate` allocates at most {copies:.1f} float32 copies of the clip at once, results"
+        f" included (target {MOST_COPIES}, {verdict(copies <= MOST_COPIES)}).",
+    )
+
+
+def _memory() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        twice, twenty = (_looped(times, Path(folder)) for times in (2, 20))
+        _command(twice, SMALL_SCALE)  # The compiler's memory is not the video's.
+        full = _command(VTEST, 1)
+        short, long = (_command(video, SMALL_SCALE) for video in (twice, twenty))
+    growth = long[1] / short[1]
+    targets = {
+        ("300", "768 × 576", full): f"Under {MOST_GIGABYTES}, {verdict(full[1] < MOST_GIGABYTES)}",
+        ("600", "96 × 72", short): "",
+        ("6,000", "96 × 72", long): (
+            f"{growth:.2f}× the row above; at most {MOST_GROWTH}×, {verdict(growth <= MOST_GROWTH)}"
+        ),
+    }
+    rows = [
+        [count, size, *map(figure, cost), text] for (count, size, cost), text in targets.items()
+    ]
+    return table(["`fista separate`, frames", "Size", "Seconds", "Peak GB", "Target"], rows)
+
+
+def _looped(times: int, folder: Path) -> Path:
+    """The sample video several times over, with its packets copied rather than encoded again."""
+    import av
+
+    path, index = folder / f"{times}.avi", 0
+    with av.open(VTEST) as first, av.open(path, "w") as output:
+        source = first.streams.video[0]
+        stream = output.add_stream_from_template(source)
+        stream.time_base = source.time_base
+        for _ in range(times):
+            with av.open(VTEST) as clip:
+                for packet in filter(lambda packet: packet.size, clip.demux(video=0)):
+                    packet.stream, packet.pts, packet.dts = stream, index, index
+                    output.mux(packet)
+                    index += 1
+    return path
+
+
+def _command(video: Path, scale: float) -> tuple[float, float]:
+    """The seconds and peak gigabytes of `fista separate` in a new process."""
+    say(f"  memory {video.name} at scale {scale}")
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = ["separate", str(video), "--scale", str(scale), "-o", str(Path(folder, "out"))]
+        start = time.perf_counter()
+        printed = subprocess.check_output([sys.executable, "-c", SCRIPT, *arguments], text=True)
+        return time.perf_counter() - start, int(printed.split()[-1]) * 1024 / 1e9
