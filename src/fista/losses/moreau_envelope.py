@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, inner, is_complex, is_numpy, namespace, norm
+from fista.core.arrays import Array, epsilon, inner, is_complex, is_numpy, namespace, norm
 from fista.core.checks import as_floats
 from fista.core.loss import Loss
 from fista.core.penalty import Norm, Penalty, can
@@ -67,6 +67,14 @@ class MoreauEnvelope(Loss):
 
     def slope(self, z: Array) -> Array:
         return -self._split(z)[1]
+
+    def curve(self, z: Array, direction: Array) -> Array:
+        """By a difference of slopes, since a proximal map does not give its derivative."""
+        length = norm(direction)
+        if not length:
+            return direction
+        reach = math.sqrt(epsilon(z)) * (self.magnitude(z, z) or 1.0) / length
+        return (self.slope(z + direction * reach) - self.slope(z)) / reach
 
     def mismatch(self, z: Array, theta: Array) -> float:
         absorbed, left = self._split(z)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, is_numpy
+from fista.core.arrays import Array, is_numpy
 from fista.core.checks import as_array, common_dtype, require_positive
 from fista.core.jit import kernel
 from fista.core.solution import Solution
@@ -14,8 +14,8 @@ from fista.core.threads import in_slabs
 from fista.losses.moreau_envelope import ObservedHuber
 from fista.penalties.l1 import soft_threshold
 from fista.penalties.nuclear import Nuclear
+from fista.pursuit.rank import rank_of
 from fista.pursuit.weights import default_sparse_weight, weight_ratio
-from fista.routes.pursuit_blocks import Blocks
 from fista.solver import solve
 
 
@@ -32,11 +32,7 @@ class Decomposition:
     @cached_property
     def rank(self) -> int:
         """The number of singular values of `low_rank` that stand above its rounding error."""
-        x = self.low_rank
-        blocks = Blocks(x if x.shape[0] >= x.shape[1] else x.T)
-        triangle = blocks.triangle(lambda rows: blocks.data[rows])
-        values = np.linalg.svdvals(triangle)
-        return int(np.count_nonzero(values > 16 * epsilon(x) * np.linalg.norm(values)))
+        return rank_of(self.low_rank)
 
 
 def pcp(

@@ -6,13 +6,17 @@ from statistics import NormalDist
 import numpy as np
 
 from fista.core.arrays import Array, epsilon
+from fista.core.threads import serial_blas
 from fista.losses.moreau_envelope import ObservedHuber
 from fista.penalties.nuclear import Nuclear
+from fista.pursuit.rank import rank_of
 from fista.solver import solve
 
 _MEDIAN_DEVIATION = NormalDist().inv_cdf(0.75)
 _SAMPLED_ENTRIES, _LEAST_ASPECT = 100_000, 4
-_PILOT_STEPS, _PILOT_ROUNDS, _SETTLED = 6, 40, 0.8
+_PILOT_TOL, _PILOT_STEPS, _FALL = 0.05, 15, 4.0
+# A residual above the weight is noise, but at the first weights it may be signal not yet fitted.
+_MISSES = 2
 # Without noise the sparse weight stops at this share of a typical entry, or at this many of its
 # rounding errors. Below that the gap could not be certified.
 _LEAST_SHARE, _LEAST_ROUNDINGS = 1e-5, 2000
@@ -26,8 +30,8 @@ def weight_ratio(shape: tuple[int, ...], observed_share: float) -> float:
 def default_sparse_weight(data: Array, observed_share: float) -> float:
     """The weight at which noise alone adds no rank: σ·(1 + √(short side/long side)).
 
-    σ is read from the residual of short solves on a sample, whose weight follows σ down. While
-    the weight is too large the residual is mostly its bias, so without noise it falls to a floor.
+    σ is read from the residual of short solves on a sample, at ever smaller weights. The residual
+    is mostly a weight's bias, and falls with it, until the noise or a floor is reached.
     """
     sample = _sample(data if data.shape[0] >= data.shape[1] else data.T)
     seen = ~np.isnan(sample)
@@ -36,14 +40,29 @@ def default_sparse_weight(data: Array, observed_share: float) -> float:
     floor = typical * max(_LEAST_SHARE, _LEAST_ROUNDINGS * epsilon(data))
     if not sizes.size:
         return floor
-    weight, x, noise = typical, None, 0.0
-    for _ in range(_PILOT_ROUNDS):
-        penalty = Nuclear(weight * weight_ratio(sample.shape, observed_share))
-        x = solve(ObservedHuber(weight, sample), penalty, x, tol=0, max_iter=_PILOT_STEPS).x
-        noise = float(np.median(np.abs(sample - x)[seen])) / _MEDIAN_DEVIATION
-        last, weight = weight, noise * _margin(sample)
-        if not floor < weight < _SETTLED * last:
-            break
+    ratio, width = weight_ratio(sample.shape, observed_share), sample.shape[1]
+
+    def pilot(weight: float, start: Array) -> tuple[Array, float]:
+        loss, penalty = ObservedHuber(weight, sample), Nuclear(weight * ratio)
+        x = solve(loss, penalty, start, tol=_PILOT_TOL, callback=lambda s: s.k >= _PILOT_STEPS).x
+        return x, float(np.median(np.abs(sample - x)[seen])) / _MEDIAN_DEVIATION
+
+    with serial_blas():
+        x, noise = pilot(typical, None)
+        weight, trial, residual, misses = typical, x, noise, 0
+        while weight > floor and misses < _MISSES:
+            weight = max(min(weight / _FALL, noise * _margin(sample)), floor)
+            last, last_residual = trial, residual
+            trial, residual = pilot(weight, last)
+            # Where the rank is a large share of the short side, the bias alone exceeds the weight.
+            if residual * _margin(sample) <= weight or (
+                residual <= last_residual / 2 and rank_of(trial) <= min(rank_of(last), width / 2)
+            ):
+                x, noise, misses = trial, residual, _MISSES - 1
+            else:
+                misses += 1
+        if noise * _margin(sample) > floor:
+            _, noise = pilot(noise * _margin(sample), x)
     return max(noise * _margin(data), floor)
 
 

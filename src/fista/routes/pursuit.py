@@ -48,8 +48,10 @@ def checkpoints(certifier: Certifier, start: Array, tol: float) -> Iterator[Chec
     def dense(x: Factors) -> Array:
         return blocks.dense(x).T if is_wide else blocks.dense(x)
 
-    x = _row_medians(blocks.data) if is_zero(start) else _factorise(start.T if is_wide else start)
-    scale = max(_FIRST_LEVEL * _typical_residual(blocks.data, x) / sparse_weight, 1.0)
+    is_cold = is_zero(start)
+    x = _row_medians(blocks.data) if is_cold else _factorise(start.T if is_wide else start)
+    first_level = (_FIRST_LEVEL if is_cold else _FALL) * _typical_residual(blocks.data, x)
+    scale = max(first_level / sparse_weight, 1.0)
     previous, lower, stage_k = None, 0.0, 0
     for k in count(1):
         level, threshold = scale * sparse_weight, scale * low_rank_weight
@@ -65,7 +67,9 @@ def checkpoints(certifier: Certifier, start: Array, tol: float) -> Iterator[Chec
                 scale, stage_k = max(scale * _FALL, 1.0), k
         else:
             upper = _model_value(step, sparse_weight, low_rank_weight)
-            if upper - lower <= tol * upper or k % _LONGEST_UNCHECKED == 0 or not step.change:
+            # Huge outliers swell the objective, so a small gap alone may leave x far off.
+            is_near = upper - lower <= tol * upper and step.move <= math.sqrt(tol) * threshold
+            if is_near or k % _LONGEST_UNCHECKED == 0 or not step.change:
                 pace = Pace(step.move, size)
         bound = cache(partial(_bound, certifier, blocks, x, size, lower))
         point = cache(partial(dense, x))
