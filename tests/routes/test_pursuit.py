@@ -4,7 +4,8 @@ from scipy.special import huber
 from threadpoolctl import threadpool_info
 
 import fista
-from fista.routes.pursuit_blocks import Blocks, Factors, clip_residual
+from fista.routes.pursuit_blocks import Blocks, Factors, clip_residual, subtract_and_clip
+from fista.routes.pursuit_dual import DualBounds
 from fista.routes.pursuit_step import Stepper
 
 
@@ -91,3 +92,26 @@ def test_the_compiled_clip_is_the_uncompiled_one():
     assert sums == pytest.approx(clip_residual.python(data, 2, 5, 0.8, plain))
     np.testing.assert_allclose(compiled, plain)
     np.testing.assert_allclose(plain, np.nan_to_num(np.clip((data[2:6, 5:38] - 1) / 0.8, -1, 1)))
+
+
+def test_the_compiled_correction_is_the_uncompiled_one():
+    data, excess = corrupted((9, 40)), corrupted((4, 33), seed=1)
+    data[3, 7] = np.nan
+    compiled, plain = np.ones((4, 33)), np.ones((4, 33))
+    pairing = subtract_and_clip(data, 2, 5, excess, compiled)
+    assert pairing == pytest.approx(subtract_and_clip.python(data, 2, 5, excess, plain))
+    np.testing.assert_allclose(compiled, plain)
+    assert (np.abs(plain).max(), plain[1, 2]) == (1, 0)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_repaired_dual_point_is_sharper_and_still_a_bound(order):
+    y = corrupted((200, 12), offset=50).copy(order)
+    loss, penalty = problem(y)
+    best = fista.solve(loss, penalty, method="greedy", tol=1e-10)
+    rough = best.x + 0.02 * np.random.default_rng(1).standard_normal(y.shape)
+    c = -loss.gradient(rough) / 0.1
+    dual = DualBounds(Blocks(y), 0.1, penalty.weight)
+    scaled = dual.offer(c.T @ c, np.sum(c * y))
+    dual.repair(c.flatten(order), c.T @ c, best.objective)
+    assert scaled < dual.best <= best.objective

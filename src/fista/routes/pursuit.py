@@ -16,16 +16,18 @@ from fista.core.threads import serial_blas
 from fista.losses.moreau_envelope import MoreauEnvelope
 from fista.penalties.nuclear import Nuclear
 from fista.routes.pursuit_blocks import Blocks, Factors
+from fista.routes.pursuit_dual import DualBounds
 from fista.routes.pursuit_step import LEAST_COLUMNS, Step, Stepper
 
 # A step moves an entry by at most the sparse weight, so both weights start this many typical
 # residuals large. They fall by a factor whenever a step is short against the threshold.
 _FIRST_LEVEL, _FALL, _SETTLED = 4.0, 0.5, 0.5
 _LONGEST_STAGE = 30
-_LONGEST_UNCHECKED = 20
+_LONGEST_UNCHECKED, _LONGEST_WAIT = 20, 100
 _MEDIAN_COLUMNS, _SAMPLED_ROWS = 9, 256
-# The rounding error of the largest singular value of the dual point, in units of ε.
-_NORM_ERROR = 16
+# The dual point is repaired once it lags by at most this many tolerances and a step gains less
+# than this share of one. The rest of the tolerance is left for rounding.
+_REPAIR_REACH, _LEVEL, _TOLERANCE_SHARE = 8.0, 0.05, 0.95
 
 
 def suits(certifier: Certifier) -> bool:
@@ -52,26 +54,34 @@ def checkpoints(certifier: Certifier, start: Array, tol: float) -> Iterator[Chec
     x = _row_medians(blocks.data) if is_cold else _factorise(start.T if is_wide else start)
     first_level = (_FIRST_LEVEL if is_cold else _FALL) * _typical_residual(blocks.data, x)
     scale = max(first_level / sparse_weight, 1.0)
-    previous, lower, stage_k = None, 0.0, 0
+    dual = DualBounds(blocks, sparse_weight, low_rank_weight)
+    previous, stage_k, upper, repair_below = None, 0, math.inf, _REPAIR_REACH * tol
     for k in count(1):
         level, threshold = scale * sparse_weight, scale * low_rank_weight
         with serial_blas():
             step = stepper.step(x, previous, level, threshold)
-            if scale == 1:
-                lower = max(lower, _dual_value(step, sparse_weight, low_rank_weight))
-        x, previous = step.x, None if step.overshot else x
-        size = norm(np.maximum(step.values - threshold, 0))
-        pace = None
-        if scale > 1:
-            if step.move <= _SETTLED * threshold or k >= stage_k + _LONGEST_STAGE:
-                scale, stage_k = max(scale * _FALL, 1.0), k
-        else:
-            upper = _model_value(step, sparse_weight, low_rank_weight)
-            # Huge outliers swell the objective, so a small gap alone may leave x far off.
-            is_near = upper - lower <= tol * upper and step.move <= math.sqrt(tol) * threshold
-            if is_near or k % _LONGEST_UNCHECKED == 0 or not step.change:
-                pace = Pace(step.move, size)
-        bound = cache(partial(_bound, certifier, blocks, x, size, lower))
+            x, previous = step.x, None if step.overshot else x
+            size = norm(np.maximum(step.values - threshold, 0))
+            pace = None
+            if scale > 1:
+                if step.move <= _SETTLED * threshold or k >= stage_k + _LONGEST_STAGE:
+                    scale, stage_k = max(scale * _FALL, 1.0), k
+            else:
+                last_upper, upper = upper, _model_value(step, sparse_weight, low_rank_weight)
+                lag = upper - dual.offer(step.gram, step.on_residual + step.on_point)
+                wanted = (1 - _TOLERANCE_SHARE * tol) * upper
+                # Huge outliers swell the objective, so a small gap alone may leave x far off.
+                is_still = step.move <= math.sqrt(tol) * threshold
+                is_level = last_upper - upper <= _LEVEL * tol * upper
+                if is_still and is_level and dual.best < wanted and lag < repair_below * upper:
+                    dual.repair(stepper.clipped, step.gram, wanted)
+                    repair_below = _FALL * lag / upper
+                is_due = k % _LONGEST_UNCHECKED == 0
+                if dual.best >= wanted:
+                    is_due = is_still or k % _LONGEST_WAIT == 0
+                if is_due or not step.change:
+                    pace = Pace(step.move, size)
+        bound = cache(partial(_bound, certifier, blocks, x, size, dual.best))
         point = cache(partial(dense, x))
         yield DeferredCheckpoint(
             k, point, step.change, lambda *, thorough=False, bound=bound: bound(), point, pace
@@ -101,16 +111,6 @@ def _typical_residual(data: Array, x: Factors) -> float:
     sizes = np.abs(data[rows] - x.left[rows] @ x.right.T)
     sizes = sizes[sizes > 0]
     return float(np.median(sizes)) if sizes.size else 0.0
-
-
-def _dual_value(step: Step, sparse_weight: float, low_rank_weight: float) -> float:
-    """⟨θ, data⟩ − ½‖θ‖² at the best multiple θ of c that is in both dual balls."""
-    energy, pairing = float(np.trace(step.gram)), step.on_residual + step.on_point
-    if not (energy > 0 and pairing > 0):
-        return 0.0
-    length = math.sqrt(np.linalg.eigvalsh(step.gram)[-1]) * (1 + _NORM_ERROR * epsilon(step.x.left))
-    factor = min(sparse_weight, low_rank_weight / length, pairing / energy)
-    return factor * (pairing - factor * energy / 2)
 
 
 def _model_value(step: Step, sparse_weight: float, low_rank_weight: float) -> float:

@@ -45,6 +45,21 @@ def clip_residual(
     return pairing, energy
 
 
+@kernel
+def subtract_and_clip(data: Array, row: int, column: int, excess: Array, block: Array) -> float:
+    """Turns a block of c into clip(c − excess, ±1), or 0 at NaN data. Returns ⟨c, data⟩."""
+    zero, one, pairing = block.dtype.type(0), block.dtype.type(1), 0.0
+    for i in range(block.shape[0]):
+        source, target, part = data[row + i, column : column + block.shape[1]], block[i], excess[i]
+        for j in range(target.size):
+            clipped, is_seen = target[j] - part[j], source[j] == source[j]
+            clipped = clipped if clipped < one else one
+            clipped = clipped if clipped > -one else -one
+            target[j] = clipped if is_seen else zero
+            pairing += np.float64(clipped * source[j] if is_seen else zero)
+    return pairing
+
+
 class Blocks:
     """A matrix with at least as many rows as columns, cut across its rows."""
 
@@ -100,6 +115,12 @@ class Blocks:
         if self.by_columns:
             return clip_residual(self._stored, 0, rows.start, bound, block.T)
         return clip_residual(self._stored, rows.start, 0, bound, block)
+
+    def take_off(self, rows: slice, excess: Array, block: Array) -> float:
+        """See `subtract_and_clip`."""
+        if self.by_columns:
+            return subtract_and_clip(self._stored, 0, rows.start, excess.T, block.T)
+        return subtract_and_clip(self._stored, rows.start, 0, excess, block)
 
     def dense(self, x: Factors) -> Array:
         out, right = np.empty_like(self.data), x.right.astype(self.data.dtype)

@@ -36,7 +36,8 @@ class Step(NamedTuple):
 class Stepper:
     def __init__(self, blocks: Blocks, tol: float) -> None:
         self._blocks, self._tol = blocks, tol
-        self._clipped = np.empty(blocks.data.size, blocks.data.dtype)
+        #: The latest step's c, block by block.
+        self.clipped = np.empty(blocks.data.size, blocks.data.dtype)
 
     def step(self, x: Factors, previous: Factors | None, level: float, threshold: float) -> Step:
         """From y = 2x − previous, or from y = x if there is no momentum."""
@@ -51,7 +52,7 @@ class Stepper:
             return np.concatenate([x.left[rows], previous.left[rows]], axis=1)
 
         def gather(rows: slice) -> tuple[Array, ...]:
-            left, clipped = left_of(rows), blocks.view(rows, self._clipped)
+            left, clipped = left_of(rows), blocks.view(rows, self.clipped)
             blocks.multiply(left, narrow_right, clipped)
             pairing, _ = blocks.clip(rows, level, clipped)
             wide = left.astype(np.float64, copy=False)
@@ -62,7 +63,7 @@ class Stepper:
         squares, vectors = np.linalg.eigh(level**2 * gram + half + half.T)
         values, vectors = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1]
         if not self._survives_squaring(values, threshold):
-            clipped, wide_level = self._clipped, np.float64(level)
+            clipped, wide_level = self.clipped, np.float64(level)
             triangle = blocks.triangle(
                 lambda rows: left_of(rows) @ right.T + wide_level * blocks.view(rows, clipped)
             )
@@ -80,7 +81,7 @@ class Stepper:
 
         def scatter(rows: slice) -> tuple[float, ...]:
             left, new = left_of(rows), following.left[rows]
-            np.matmul(blocks.view(rows, self._clipped), from_clipped, out=new)
+            np.matmul(blocks.view(rows, self.clipped), from_clipped, out=new)
             new += left @ from_left
             placed = new @ new_basis
             change = placed - x.left[rows] @ x_basis
