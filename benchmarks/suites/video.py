@@ -26,7 +26,7 @@ LEAST_F, MOST_LOSS, MOST_COPIES, MOST_GIGABYTES, MOST_GROWTH = 0.92, 0.02, 5, 4,
 WINDOW = 100
 
 VTEST = SHARED_DATA / "video" / "vtest_300.avi"
-SMALL_SCALE = 0.125
+SMALL = ("--scale", "0.125", "--window", str(WINDOW))
 SCRIPT = """
 import atexit, re
 from fista.cli import main
@@ -99,16 +99,14 @@ def _masks() -> str:
 
 
 def _memory() -> str:
+    full = _command(VTEST)  # This comes first, so that the next two find the kernels compiled.
     with tempfile.TemporaryDirectory() as folder:
-        twice, twenty = (_looped(times, Path(folder)) for times in (2, 20))
-        _command(twice, SMALL_SCALE)  # The compiler's memory is not the video's.
-        full = _command(VTEST, 1)
-        short, long = (_command(video, SMALL_SCALE) for video in (twice, twenty))
+        short, long = (_command(video, *SMALL) for video in (VTEST, _looped(10, Path(folder))))
     growth = long[1] / short[1]
     targets = {
         ("300", "768 × 576", full): f"Under {MOST_GIGABYTES}, {verdict(full[1] < MOST_GIGABYTES)}",
-        ("600", "96 × 72", short): "",
-        ("6,000", "96 × 72", long): (
+        ("300", "96 × 72", short): "",
+        ("3,000", "96 × 72", long): (
             f"{growth:.2f}× the row above; at most {MOST_GROWTH}×, {verdict(growth <= MOST_GROWTH)}"
         ),
     }
@@ -136,11 +134,13 @@ def _looped(times: int, folder: Path) -> Path:
     return path
 
 
-def _command(video: Path, scale: float) -> tuple[float, float]:
+def _command(video: Path, *options: str) -> tuple[float, float]:
     """The seconds and peak gigabytes of `fista separate` in a new process."""
-    say(f"  memory {video.name} at scale {scale}")
+    say(f"  memory {video.name} {' '.join(options)}")
     with tempfile.TemporaryDirectory() as folder:
-        arguments = ["separate", str(video), "--scale", str(scale), "-o", str(Path(folder, "out"))]
+        arguments = ["separate", str(video), *options, "-o", str(Path(folder, "out"))]
         start = time.perf_counter()
         printed = subprocess.check_output([sys.executable, "-c", SCRIPT, *arguments], text=True)
-        return time.perf_counter() - start, int(printed.split()[-1]) * 1024 / 1e9
+        seconds, gigabytes = time.perf_counter() - start, int(printed.split()[-1]) * 1024 / 1e9
+    say(f"    {figure(seconds)} s, {figure(gigabytes)} GB")
+    return seconds, gigabytes
