@@ -12,6 +12,7 @@ from fista.cli.deblur import deblur
 from fista.cli.demo import demo
 from fista.cli.denoise import denoise
 from fista.cli.fit import fit
+from fista.cli.reproduce import reproduce
 from fista.cli.separate import separate
 from fista.cli.terminal import BAD_INPUT, tell
 
@@ -27,6 +28,7 @@ app.command()(fit)
 app.command()(deblur)
 app.command()(denoise)
 app.command()(separate)
+app.command()(reproduce)
 
 
 def _show_version(wanted: bool) -> None:

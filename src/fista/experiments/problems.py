@@ -1,4 +1,7 @@
-"""The three linear inverse problems of the paper's Figure 2: ½‖Kx − f‖² + weight·R(x)."""
+"""The three linear inverse problems of the paper's Figure 2: ½‖Kx − f‖² + weight·R(x).
+
+`shrink` divides the sizes, for a quick run.
+"""
 
 from dataclasses import dataclass
 
@@ -24,37 +27,38 @@ class Problem:
     every: int
 
 
-def l1_problem(seed: int = 0) -> Problem:
+def l1_problem(seed: int = 0, *, shrink: int = 1) -> Problem:
     """768 measurements of 2,048 entries, of which 128 are not zero."""
     rng = np.random.default_rng(seed)
-    values = 10 * rng.standard_normal(128)
-    truth = np.zeros(2048)
+    values = 10 * rng.standard_normal(128 // shrink)
+    truth = np.zeros(2048 // shrink)
     support = rng.choice(truth.size, values.size, replace=False)
     truth[support] = np.sign(values) * np.clip(np.abs(values), 4, 16)
-    K, f = _measure(truth, 768, rng)
+    K, f = _measure(truth, 768 // shrink, rng)
     weight = 1.0
     return Problem(K, f, truth, weight, fista.LeastSquares(K, f), fista.L1(weight), every=30)
 
 
-def group_problem(seed: int = 0) -> Problem:
+def group_problem(seed: int = 0, *, shrink: int = 1) -> Problem:
     """512 measurements of 256 blocks of 8 entries, of which 16 blocks are not zero."""
     rng = np.random.default_rng(seed)
-    blocks = np.zeros((256, BLOCK_SIZE))
-    blocks[rng.choice(len(blocks), 16, replace=False)] = 4 * rng.standard_normal((16, BLOCK_SIZE))
+    blocks = np.zeros((256 // shrink, BLOCK_SIZE))
+    values = 4 * rng.standard_normal((16 // shrink, BLOCK_SIZE))
+    blocks[rng.choice(len(blocks), len(values), replace=False)] = values
     truth = blocks.ravel()
-    K, f = _measure(truth, 512, rng)
+    K, f = _measure(truth, 512 // shrink, rng)
     weight = 0.5
     penalty = fista.GroupL2(weight, BLOCK_SIZE)
     return Problem(K, f, truth, weight, fista.LeastSquares(K, f), penalty, every=30)
 
 
-def linf_problem(seed: int = 0) -> Problem:
+def linf_problem(seed: int = 0, *, shrink: int = 1) -> Problem:
     """1,020 measurements of 1,024 entries, of which 10 share the largest magnitude."""
     rng = np.random.default_rng(seed)
-    truth = rng.standard_normal(1024)
+    truth = rng.standard_normal(1024 // shrink)
     saturated = rng.choice(truth.size, 10, replace=False)
     truth[saturated] = np.sign(truth[saturated]) * (np.abs(truth).max() + 1)
-    K, f = _measure(truth, 1020, rng)
+    K, f = _measure(truth, truth.size - 4, rng)
     weight = 1.0
     return Problem(K, f, truth, weight, fista.LeastSquares(K, f), fista.LInf(weight), every=300)
 

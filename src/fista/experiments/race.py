@@ -1,11 +1,13 @@
 """Race the schemes on one problem, by the rules of the paper's Figure 2."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import fista
 from fista.experiments.problems import Problem
@@ -13,14 +15,17 @@ from fista.experiments.problems import Problem
 THRESHOLD = 1e-10
 BASELINE = "FISTA-BT"
 GREEDY_STEP = 1.3
+_REPORT_SECONDS = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Run:
-    """`changes` holds ‖xₖ − xₖ₋₁‖ for k = 1, 2, …"""
+    """`changes` holds ‖xₖ − xₖ₋₁‖ for k = 1, 2, …, and `x` is the last iterate."""
 
     changes: list[float]
     seconds: float
+    x: NDArray[np.float64]
+    threshold: float
 
     @property
     def iterations(self) -> int:
@@ -28,7 +33,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        return self.changes[-1] < THRESHOLD
+        return self.changes[-1] < self.threshold
 
 
 def race(problem: Problem, *, max_iter: int = 200_000) -> dict[str, Run]:
@@ -45,17 +50,33 @@ def race(problem: Problem, *, max_iter: int = 200_000) -> dict[str, Run]:
         "Rada": (fista.Rada(), step),
         "Greedy": (fista.Greedy(), GREEDY_STEP * step),
     }
-    return {name: _run(problem, *scheme, max_iter) for name, scheme in schemes.items()}
+    start = np.zeros_like(problem.truth)
+    return {
+        name: run(problem.loss, problem.penalty, start, method, step=step, max_iter=max_iter)
+        for name, (method, step) in schemes.items()
+    }
 
 
-def _run(problem: Problem, method: Any, step: float, max_iter: int) -> Run:
-    x = np.zeros_like(problem.truth)
+def run(
+    loss: Any,
+    penalty: Any,
+    x: NDArray[np.float64],
+    method: Any,
+    *,
+    step: float,
+    max_iter: int,
+    threshold: float = THRESHOLD,
+    report: Callable[[str], None] = lambda message: None,
+) -> Run:
+    """One scheme, from `x`. `report` hears how it stands every few seconds."""
     changes = []
-    start = time.perf_counter()
-    states = fista.iterate(problem.loss, problem.penalty, x, method=method, step=step)
-    for state in islice(states, max_iter):
-        changes.append(float(np.linalg.norm(state.x - x)))
+    start = reported = time.perf_counter()
+    for state in islice(fista.iterate(loss, penalty, x, method=method, step=step), max_iter):
         x = state.x
-        if changes[-1] < THRESHOLD:
+        changes.append(state.change)
+        if state.change < threshold:
             break
-    return Run(changes, time.perf_counter() - start)
+        if time.perf_counter() > reported + _REPORT_SECONDS:
+            reported = time.perf_counter()
+            report(f"step {state.k:,} moved x by {state.change:.0e}; the goal is {threshold:.0e}")
+    return Run(changes, time.perf_counter() - start, x, threshold)
