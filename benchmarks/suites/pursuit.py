@@ -73,7 +73,7 @@ def _within(peer: str, patience: float) -> tuple[float, float | None]:
     """A peer's time and score. It has a process of its own, so that it can be stopped."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(peer, theirs))
+    process = context.Process(target=_serve, args=(peer, theirs), daemon=True)
     process.start()
     theirs.close()
     try:
@@ -96,7 +96,7 @@ def _defaults(frames: np.ndarray, labels: np.ndarray, with_peers: bool) -> str:
     say(f"  {rows[0]}")
     least, is_best = math.inf, True
     for peer in LOADERS if with_peers else ():
-        taken, full = _within(peer, GRACE * DEFAULTS_TARGET * seconds)
+        taken, full = _within(peer, min(GRACE * DEFAULTS_TARGET, least) * seconds)
         thin = score_small(LOADERS[peer]()(small))
         sign, scored = ("> ", "stopped") if full is None else ("", f"{full:.3f}")
         ratio = f"{sign}{taken / seconds:.1f}×"

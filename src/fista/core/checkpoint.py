@@ -38,7 +38,7 @@ class DeferredCheckpoint(Checkpoint):
     """For a route that holds x in another form. It is given a function that forms x."""
 
     @property
-    def x(self) -> Array:  # type: ignore[override]
+    def x(self) -> Array:
         return self[1]()
 
 

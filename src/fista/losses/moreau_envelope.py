@@ -26,8 +26,8 @@ class MoreauEnvelope(Loss):
         self._set_up(as_penalty(penalty), as_floats("center", center))
         self.penalty(self.center)  # Fails here if the penalty was made for another shape.
 
-    def _set_up(self, penalty: Penalty, center: Array) -> None:
-        self.penalty: Any = penalty
+    def _set_up(self, penalty: Any, center: Array) -> None:
+        self.penalty = penalty
         self.center = center
         self.has_dual = can(penalty, Norm)
         is_huber = type(penalty) is L1 and is_numpy(center) and not is_complex(center)

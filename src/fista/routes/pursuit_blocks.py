@@ -13,7 +13,7 @@ from fista.core.arrays import Array
 from fista.core.jit import kernel
 from fista.core.threads import in_slabs, serial_blas
 
-_BLOCK_ENTRIES = 1 << 17
+_BLOCK_ENTRIES = 1 << 18
 
 
 class Factors(NamedTuple):
@@ -87,7 +87,7 @@ class Blocks:
 
     def triangle(self, block_of: Callable[[slice], Array]) -> Array:
         """R of the QR factors of the matrix that has these blocks, in double precision."""
-        triangle = np.empty((0, self.data.shape[1]))
+        triangle: Array = np.empty((0, self.data.shape[1]))
         with serial_blas():
             for rows in self._rows:
                 triangle = np.linalg.qr(np.vstack([triangle, block_of(rows)]), mode="r")

@@ -74,19 +74,24 @@ class Stepper:
         shrunk = kept * (1 - threshold / np.maximum(values[: kept.shape[1]], threshold))
         following = Factors(np.empty((len(x.left), kept.shape[1]), dtype), kept.copy())
         from_left, from_clipped = (right.T @ shrunk).astype(dtype), (level * shrunk).astype(dtype)
-        # The three matrices in one orthonormal basis, where differences cost little.
-        basis = np.linalg.qr(np.hstack([kept, right]), mode="r").T.astype(dtype)
-        new_basis, y_basis = basis[: kept.shape[1]], basis[kept.shape[1] :]
-        x_basis = y_basis if previous is None else y_basis[: x.left.shape[1]] / 2
+        # The three matrices in one orthonormal basis, where differences cost little. It begins
+        # with the new right factor, and x lies in as many more vectors as it has columns.
+        rank, old_rank = kept.shape[1], x.left.shape[1]
+        basis = np.linalg.qr(np.hstack([kept, right]))[1]
+        basis[:rank] *= np.sign(np.diag(basis)[:rank, None])
+        y_basis = basis[:, rank:].astype(dtype)
+        x_basis = y_basis[: rank + old_rank, :old_rank] / (1 if previous is None else 2)
 
         def scatter(rows: slice) -> tuple[float, ...]:
             left, new = left_of(rows), following.left[rows]
             np.matmul(blocks.view(rows, self.clipped), from_clipped, out=new)
             new += left @ from_left
-            placed = new @ new_basis
-            change = placed - x.left[rows] @ x_basis
-            move = change if previous is None else placed - left @ y_basis
-            return inner(change, change), inner(move, move), inner(change, move)
+            change = move = x_basis @ x.left[rows].T
+            change[:rank] -= new.T
+            if previous is not None:
+                move = y_basis @ left.T
+                move[:rank] -= new.T
+            return inner(change, change), inner(move, move), inner(change, move[: len(change)])
 
         change, move, agreement = blocks.sum(scatter)
         return Step(
