@@ -1,6 +1,7 @@
 """Minimise F(x) + R(x), with F smooth and R convex: `fista.solve(loss, penalty)`."""
 
 from fista import imaging, video
+from fista.comparison.race import compare
 from fista.core.methods import (
     Adaptive,
     BeckTeboulle,
@@ -8,6 +9,7 @@ from fista.core.methods import (
     ForwardBackward,
     Greedy,
     LazyStart,
+    Method,
     Mod,
     Rada,
     Restart,
@@ -43,6 +45,7 @@ __all__ = [
     "LInf",
     "LazyStart",
     "LeastSquares",
+    "Method",
     "Mod",
     "MoreauEnvelope",
     "Nuclear",
@@ -52,6 +55,7 @@ __all__ = [
     "Smooth",
     "Solution",
     "TotalVariation",
+    "compare",
     "imaging",
     "iterate",
     "pcp",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any, ClassVar, NamedTuple
 
 from fista.core.checks import (
@@ -16,7 +17,7 @@ from fista.core.jit import jitable
 
 
 class Signals(NamedTuple):
-    """What a rule knows before step k, which makes xₖ₊₁."""
+    """What a rule knows before step k, which makes xₖ₊₁. Only k, step and overshot are public."""
 
     k: int
     step: float = 1.0
@@ -29,20 +30,49 @@ class Signals(NamedTuple):
 
 
 class Method:
-    """A momentum rule. Subclass it and define `momentum` to race a scheme of your own."""
+    """A momentum rule. Subclass it and define `momentum` to race a scheme of your own.
+
+    `momentum` and `initial_memory` are all that is public. One instance serves many solves, so
+    what changes from step to step belongs in a new memory, and not on `self`.
+    """
 
     #: What `momentum` gets as its memory at k = 1.
     initial_memory: ClassVar[Any] = 1.0
     #: The step, as a multiple of 1/L, when none is given.
     step_scale: ClassVar[float] = 1.0
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__ != __name__ and "momentum" in vars(cls):
+            cls.momentum = _checked(vars(cls)["momentum"])  # type: ignore[method-assign]
+
     def momentum(self, signals: Signals, memory: Any) -> tuple[float, Any]:
-        """aₖ for k ≥ 1, and the memory for the next call. The iteration clamps aₖ to [0, 1]."""
-        raise NotImplementedError(f"{type(self).__name__} must define momentum(signals, memory).")
+        """aₖ for k ≥ 1, and the memory for the next call. The iteration clamps aₖ to [0, 1].
+
+        `signals` has `k`, `step` (γ) and `overshot` (whether the last step went uphill).
+        """
+        raise NotImplementedError
 
     def next_step(self, signals: Signals, first_step: float) -> float:
         """γₖ for k ≥ 1."""
         return signals.step
+
+
+def _checked(rule: Any) -> Any:
+    """A user's `momentum`, whose NaN would otherwise pass the clamp and act as no momentum."""
+
+    @wraps(rule)
+    def momentum(self: Method, signals: Signals, memory: Any) -> tuple[float, Any]:
+        result = rule.__get__(self, type(self))(signals, memory)
+        name = f"{type(self).__name__}.momentum"
+        if not (isinstance(result, tuple) and len(result) == 2):
+            raise TypeError(f"{name} returned {result!r}. Return a pair: a, memory.")
+        a = as_number(f"The a that {name} returns", result[0])
+        if not math.isfinite(a):
+            raise ValueError(f"{name} returned a = {a} at k = {signals.k}. Return a finite number.")
+        return a, result[1]
+
+    return momentum
 
 
 def advance_t(t: float, p: float, q: float, r: float) -> tuple[float, float]:
@@ -224,6 +254,10 @@ BY_NAME: dict[str, type[Method]] = {
 
 def as_method(method: str | Method) -> Method:
     if isinstance(method, Method):
+        if type(method).momentum is Method.momentum:
+            raise TypeError(
+                f"{type(method).__name__} has no rule. Define momentum(self, signals, memory)."
+            )
         return method
     if not isinstance(method, str):
         raise TypeError(f"method must be a name or an instance like fista.Mod(), not {method!r}.")

@@ -1,0 +1,1 @@
+"""A race of schemes on a user's problem."""
