@@ -26,7 +26,6 @@ LEAST_F, MOST_LOSS, MOST_COPIES, MOST_GIGABYTES, MOST_GROWTH = 0.92, 0.02, 5, 4,
 WINDOW = 100
 
 VTEST = SHARED_DATA / "video" / "vtest_300.avi"
-SMALL = ("--scale", "0.125", "--window", str(WINDOW))
 SCRIPT = """
 import atexit, re
 from fista.cli import main
@@ -101,7 +100,7 @@ def _masks() -> str:
 def _memory() -> str:
     full = _command(VTEST)  # This comes first, so that the next two find the kernels compiled.
     with tempfile.TemporaryDirectory() as folder:
-        short, long = (_command(video, *SMALL) for video in (VTEST, _looped(10, Path(folder))))
+        short, long = (_command(_looped(n, Path(folder)), f"--window={WINDOW}") for n in (1, 10))
     growth = long[1] / short[1]
     targets = {
         ("300", "768 × 576", full): f"Under {MOST_GIGABYTES}, {verdict(full[1] < MOST_GIGABYTES)}",
@@ -117,20 +116,17 @@ def _memory() -> str:
 
 
 def _looped(times: int, folder: Path) -> Path:
-    """The sample video several times over, with its packets copied rather than encoded again."""
+    """The sample video at 96 × 72, several times over."""
     import av
 
-    path, index = folder / f"{times}.avi", 0
-    with av.open(VTEST) as first, av.open(path, "w") as output:
-        source = first.streams.video[0]
-        stream = output.add_stream_from_template(source)
-        stream.time_base = source.time_base
-        for _ in range(times):
-            with av.open(VTEST) as clip:
-                for packet in filter(lambda packet: packet.size, clip.demux(video=0)):
-                    packet.stream, packet.pts, packet.dts = stream, index, index
-                    output.mux(packet)
-                    index += 1
+    with av.open(VTEST) as clip:
+        frames = [frame.reformat(96, 72, "rgb24").to_ndarray() for frame in clip.decode(video=0)]
+    path = folder / f"{times}.avi"
+    with av.open(path, "w") as output:
+        stream = output.add_stream("mpeg4", rate=10, width=96, height=72)
+        for frame in frames * times:
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "rgb24")))
+        output.mux(stream.encode())
     return path
 
 
