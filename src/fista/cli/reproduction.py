@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import typer
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 from fista.cli.separation import _unwinding_on_termination
 from fista.cli.terminal import NOT_CONVERGED, print_table, tell
@@ -54,6 +55,8 @@ class Reproduction:
                 name: outputs.enter_context(atomic_output(self.output / name, inputs=inputs))
                 for name in names
             }
+            # On matrices this small, threaded BLAS stalls whenever another program holds a core.
+            outputs.enter_context(threadpool_limits(1, user_api="blas"))
             scene = self._scene()
             for number in self.figures:
                 found, picture = self._compute(number, scene)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import NDArray
 
 # Okabe and Ito's colours. Each has dashes of its own, so the curves also differ in grey.
@@ -63,6 +63,8 @@ def races(panels: Sequence[Panel]) -> Figure:
     figure = Figure(figsize=(5 * len(panels), 7))
     grid = figure.subplots(2, len(panels), height_ratios=(5, 3), squeeze=False)
     for (axes, below), panel in zip(grid.T, panels, strict=True):
+        if axes is not grid[0, 0]:
+            axes.sharey(grid[0, 0])
         title = panel.title
         for plain, formula in _NORMS.items():
             title = title.replace(plain, formula)
@@ -99,6 +101,7 @@ def _race(axes: Axes, key: Axes, panel: Panel, *, fontsize: float) -> None:
         _count_in_decades(axes)
     else:
         axes.set_xlim(left=0)
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     labels = [
         f"{name}: {'over ' if name in panel.unfinished else ''}{length:,}"
@@ -109,8 +112,13 @@ def _race(axes: Axes, key: Axes, panel: Panel, *, fontsize: float) -> None:
 
 
 def _draw(axes: Axes, curves: Mapping[str, Sequence[float]]) -> None:
-    for (name, values), (colour, dashes) in zip(curves.items(), _LOOKS, strict=False):
+    # Three curves can do without the second shade of orange.
+    looks = _LOOKS if len(curves) > 3 else _LOOKS[:2] + _LOOKS[3:]
+    for (name, values), (colour, dashes) in zip(curves.items(), looks, strict=False):
         axes.plot(range(1, len(values) + 1), values, color=colour, ls=dashes, lw=2, label=name)
+    # The second scheme may follow the first exactly, and must not hide it.
+    axes.lines[0].set_linewidth(3)
+    axes.lines[1].set_linewidth(1.2 if len(curves) > 3 else 2)
     axes.grid(alpha=0.25)
 
 
