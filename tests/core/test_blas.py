@@ -20,7 +20,7 @@ def test_after_a_stall_a_product_takes_one_thread_and_gives_the_others_back(monk
     monkeypatch.setattr(blas, "_cautious_until", 0.0)
     monkeypatch.setattr(blas, "_STALL", -1.0)
     monkeypatch.setattr(blas, "_CAUTION", math.inf)
-    blas._libraries.cache_clear()
+    blas._thread_pools.cache_clear()
     left = np.ones((300, 400)).view(Watched)
     with threadpool_limits(2):
         before = blas_threads()

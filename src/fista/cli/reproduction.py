@@ -16,8 +16,7 @@ import typer
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from fista.cli.separation import _unwinding_on_termination
-from fista.cli.terminal import NOT_CONVERGED, print_table, tell
+from fista.cli.terminal import NOT_CONVERGED, print_table, tell, unwinding_on_termination
 from fista.experiments import figures, scenes
 from fista.experiments.claims import AGREES, DISAGREES, UNDECIDED, Claim
 from fista.experiments.figures import Panel, Pixels
@@ -50,7 +49,7 @@ class Reproduction:
         names = [table, *(f"figure{number}.png" for number in self.figures)]
         names += [f"figure{label}.csv" for number in self.figures for label in _PANELS[number]]
         panels: dict[str, Panel] = {}
-        with _unwinding_on_termination(), output_folder(self.output), ExitStack() as outputs:
+        with unwinding_on_termination(), output_folder(self.output), ExitStack() as outputs:
             paths = {
                 name: outputs.enter_context(atomic_output(self.output / name, inputs=inputs))
                 for name in names

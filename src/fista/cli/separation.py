@@ -1,11 +1,9 @@
 """One run of `fista separate`: check the outputs and the frames, solve, write and report."""
 
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -16,7 +14,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import fista
-from fista.cli.terminal import NOT_CONVERGED, tell
+from fista.cli.terminal import NOT_CONVERGED, tell, unwinding_on_termination
 from fista.files.atomic import atomic_output
 from fista.files.pictures.picture import Pixels
 from fista.files.videos.clip import Playback
@@ -56,7 +54,7 @@ class Separation:
                 f"Cannot write in {self.output}: the contact sheet would become one of its "
                 "frames. Give another folder."
             )
-        with _unwinding_on_termination(), output_folder(self.output), ExitStack() as outputs:
+        with unwinding_on_termination(), output_folder(self.output), ExitStack() as outputs:
             paths = {
                 name: outputs.enter_context(atomic_output(self.output / name, inputs=clip.files))
                 for name in _OUTPUTS
@@ -147,13 +145,3 @@ def _tracked(
     for item in items:
         yield item
         progress.advance(task)
-
-
-@contextmanager
-def _unwinding_on_termination() -> Iterator[None]:
-    """The videos grow during the solve, so `kill` must tidy up as Ctrl-C does."""
-    with ExitStack() as handlers:
-        if threading.current_thread() is threading.main_thread():
-            previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-            handlers.callback(signal.signal, signal.SIGTERM, previous)
-        yield

@@ -1,8 +1,11 @@
 """Results go to standard output and messages to standard error, both as plain text."""
 
 import re
+import signal
 import sys
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -28,3 +31,13 @@ def print_table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> Non
 def _inert(text: str) -> str:
     """Spell out control characters, so that a file's text cannot drive the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+@contextmanager
+def unwinding_on_termination() -> Iterator[None]:
+    """Outputs grow during a long run, so `kill` must tidy up as Ctrl-C does."""
+    with ExitStack() as handlers:
+        if threading.current_thread() is threading.main_thread():
+            previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            handlers.callback(signal.signal, signal.SIGTERM, previous)
+        yield

@@ -6,6 +6,8 @@ slice when another program holds a core. After one such stall, short products us
 
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -18,15 +20,37 @@ _STALL, _CAUTION = 2e-3, 2.0
 _SHORTEST, _LONGEST = 1e-5, 1e-2
 
 _cautious_until = 0.0
-# The thread count belongs to the whole process.
-_lock = threading.Lock()
+
+
+class _BlasLimit:
+    """BLAS's thread count belongs to the process, so the last to leave restores it."""
+
+    lock = threading.Lock()
+    holders = 0
+    limiter: Any = None
 
 
 @cache
-def _libraries() -> list[Any]:
+def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keeps BLAS in the thread that calls it, so that its own threads do not fight with ours."""
+    with _BlasLimit.lock:
+        if not _BlasLimit.holders:
+            _BlasLimit.limiter = _thread_pools().limit(limits=1, user_api="blas")
+        _BlasLimit.holders += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.holders -= 1
+            if not _BlasLimit.holders:
+                _BlasLimit.limiter.restore_original_limits()
 
 
 def product(left: Array, right: Array) -> Array:
@@ -37,23 +61,9 @@ def product(left: Array, right: Array) -> Array:
         return left @ right
     started = time.perf_counter()
     if started < _cautious_until:
-        return _on_one_thread(left, right)
+        with serial_blas():
+            return left @ right
     result = left @ right
     if time.perf_counter() > started + expected + _STALL:
         _cautious_until = started + _CAUTION
     return result
-
-
-def _on_one_thread(left: Array, right: Array) -> Array:
-    with _lock:
-        counts = [(library, library.get_num_threads() or 1) for library in _libraries()]
-        threaded = [(library, count) for library, count in counts if count > 1]
-        if threaded:
-            try:
-                for library, _ in threaded:
-                    library.set_num_threads(1)
-                return left @ right
-            finally:
-                for library, count in threaded:
-                    library.set_num_threads(count)
-    return left @ right

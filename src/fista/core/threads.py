@@ -1,13 +1,11 @@
 """Runs kernels side by side. They hold no GIL, so plain threads serve, and so do nested solves."""
 
 import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 
@@ -45,34 +43,3 @@ def in_slabs(job: Callable[[int, int], T], length: int, entries: int) -> list[T]
     parts = min(threads_for(entries), length)
     edges = [length * part // parts for part in range(parts + 1)]
     return together([partial(job, start, stop) for start, stop in pairwise(edges)])
-
-
-class _BlasLimit:
-    """BLAS's thread count belongs to the process, so the last to leave restores it."""
-
-    lock = threading.Lock()
-    holders = 0
-    limiter: Any = None
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Keeps BLAS in the thread that calls it, so that its own threads do not fight with ours."""
-    with _BlasLimit.lock:
-        if not _BlasLimit.holders:
-            _BlasLimit.limiter = _thread_pools().limit(limits=1, user_api="blas")
-        _BlasLimit.holders += 1
-    try:
-        yield
-    finally:
-        with _BlasLimit.lock:
-            _BlasLimit.holders -= 1
-            if not _BlasLimit.holders:
-                _BlasLimit.limiter.restore_original_limits()

@@ -15,7 +15,7 @@ from fista.losses.moreau_envelope import ObservedHuber
 from fista.penalties.l1 import soft_threshold
 from fista.penalties.nuclear import Nuclear
 from fista.pursuit.rank import rank_of
-from fista.pursuit.weights import default_sparse_weight, weight_ratio
+from fista.pursuit.weights import default_weights, weight_ratio
 from fista.solver import solve
 
 
@@ -75,7 +75,7 @@ def pcp(
     elif low_rank_weight is not None:
         sparse_weight = low_rank_weight / ratio
     else:
-        sparse_weight = default_sparse_weight(data, observed_share)
+        sparse_weight, low_rank_weight = default_weights(data, observed_share)
     low_rank_weight = low_rank_weight or sparse_weight * ratio
     loss, penalty = ObservedHuber(sparse_weight, data), Nuclear(low_rank_weight)
     solution = solve(loss, penalty, tol=tol, max_iter=max_iter, progress=progress)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fista.core.arrays import Array, epsilon, is_zero, norm
+from fista.core.blas import serial_blas
 from fista.core.checkpoint import Checkpoint, DeferredCheckpoint, Pace
 from fista.core.gap import Bound, Certifier
 from fista.core.stopping import default_tolerance
-from fista.core.threads import serial_blas
 from fista.losses.moreau_envelope import MoreauEnvelope
 from fista.penalties.nuclear import Nuclear
 from fista.routes.pursuit_blocks import Blocks, Factors

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fista.core.arrays import Array
+from fista.core.blas import serial_blas
 from fista.core.jit import kernel
-from fista.core.threads import in_slabs, serial_blas
+from fista.core.threads import in_slabs
 
 _BLOCK_ENTRIES = 1 << 18
 
