@@ -50,7 +50,7 @@ class Blurred:
 
 
 def admm(problem: Blurred, rho: float, dtype: type, iterations: int, watch: Watch | None) -> Vector:
-    """Differences wrap around, so that the x step is one FFT solve; those that wrap cost nothing."""
+    """Differences wrap around, so that the x step is one FFT solve. Those that do are free."""
     y, spectrum = problem.y, problem.spectrum
     waves = [(2 * np.sin(np.pi * np.arange(n) / n)) ** 2 for n in y.shape]
     curvature = np.abs(spectrum) ** 2 + rho * (waves[0][:, None] + waves[1][: spectrum.shape[1]])

@@ -106,7 +106,7 @@ def test_a_matrix_with_an_intercept_gets_a_gap_with_total_variation():
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_the_units_of_a_picture_do_not_matter(scale):
-    loss, penalty, blur = build(boundary="unknown")
+    loss, _, blur = build(boundary="unknown")
     scaled = fista.LeastSquares(blur, loss.y * scale), fista.TotalVariation(0.4 * scale)
     assert fista.solve(*scaled).objective == pytest.approx(minimum("unknown") * scale**2, rel=2e-6)
 

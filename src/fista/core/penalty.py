@@ -54,7 +54,7 @@ class InexactProx(Penalty, Protocol):
     def prox_within(
         self, v: Array, step: float, tolerance: float, field: Array | None = None
     ) -> tuple[Array, float, Array]:
-        """The prox to a gap of `tolerance`, the gap reached, and a field to start from next time."""
+        """The prox to a gap of `tolerance`, the gap reached, and a field to start from again."""
 
 
 class Analysis(InexactProx, Protocol):
