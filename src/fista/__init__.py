@@ -15,16 +15,23 @@ from fista.core.methods import (
     Restart,
 )
 from fista.core.solution import ConvergenceWarning, Solution
+from fista.losses.huber import Huber
 from fista.losses.kullback_leibler import KullbackLeibler
 from fista.losses.least_squares import LeastSquares
+from fista.losses.logistic import Logistic
 from fista.losses.moreau_envelope import MoreauEnvelope
+from fista.losses.multinomial import Multinomial
+from fista.losses.poisson import Poisson
 from fista.losses.smooth import Smooth
 from fista.operators.convolution import Convolution
 from fista.operators.matrix_free import Operator
+from fista.paths import path
 from fista.penalties.group_l2 import GroupL2
 from fista.penalties.l1 import L1
+from fista.penalties.l1_plus_l2 import L1PlusL2
 from fista.penalties.linf import LInf
 from fista.penalties.nuclear import Nuclear
+from fista.penalties.sorted_l1 import SortedL1
 from fista.penalties.tv.total_variation import TotalVariation
 from fista.pursuit.decomposition import pcp
 from fista.solver import iterate, solve
@@ -41,23 +48,30 @@ __all__ = [
     "ForwardBackward",
     "Greedy",
     "GroupL2",
+    "Huber",
     "KullbackLeibler",
+    "L1PlusL2",
     "LInf",
     "LazyStart",
     "LeastSquares",
+    "Logistic",
     "Method",
     "Mod",
     "MoreauEnvelope",
+    "Multinomial",
     "Nuclear",
     "Operator",
+    "Poisson",
     "Rada",
     "Restart",
     "Smooth",
     "Solution",
+    "SortedL1",
     "TotalVariation",
     "compare",
     "imaging",
     "iterate",
+    "path",
     "pcp",
     "solve",
     "video",

@@ -28,6 +28,8 @@ from fista.core.solution import ConvergenceWarning, Solution
 from fista.core.stopping import GapRule, ResidualRule, UnpenalisedRule, default_tolerance
 from fista.penalties.foreign import as_penalty
 from fista.routes import general, proximal, pursuit, splitting, working_set
+from fista.routes.newton import NewtonSet
+from fista.routes.working_set import WorkingSet
 
 DEFAULT_MAX_ITER = 100_000
 
@@ -65,34 +67,97 @@ def solve(
         history: Whether to record the objective, gap, change and time of each step.
         progress: Whether to show a progress bar on standard error.
     """
-    iteration, x = _prepare(loss, penalty, x0, method, step)
-    tol = default_tolerance(x) if tol is None else require_nonnegative("tol", tol)
-    max_iter = DEFAULT_MAX_ITER if max_iter is None else require_count("max_iter", max_iter)
-    record = History() if history else None
-    observers: list[Observer] = [record] if record else []
-    if callback is not None:
-        require_callable("callback", callback)
-        observers.append(callback)
+    solver = Solver(loss, x0, method=method, step=step, tol=tol, max_iter=max_iter)
+    solution, shortfall = solver(penalty, callback=callback, history=history, progress=progress)
+    if shortfall:
+        warnings.warn(shortfall, ConvergenceWarning, stacklevel=2)
+    return solution
 
-    certifier = Certifier(loss, iteration.penalty, x)
-    name, route = _choose_route(iteration, certifier, x, tol, max_iter, every_step=bool(observers))
-    rule = _choose_rule(certifier, x, tol, max_iter, name)
-    with ExitStack() as stack:
-        if progress:
-            observers.append(stack.enter_context(progress_bar(tol, max_iter)))
-        outcome = drive(route, rule, max_iter, observers)
-    _warn_if_short(outcome, iteration, tol)
-    point, bound, status = outcome
-    return Solution(
-        x=point.x,
-        objective=bound.objective,
-        gap=bound.gap,
-        status=status,
-        n_iter=point.k,
-        method=name,
-        intercept=loss.intercept(point.x, point.image()) if loss.has_intercept else 0.0,
-        history=record.arrays() if record else None,
-    )
+
+class Solver:
+    """Solves one loss with one penalty after another, each from where the last one ended.
+
+    The penalties must be multiples of each other, as a working set is carried along.
+    """
+
+    def __init__(
+        self,
+        loss: Loss,
+        x0: Any = None,
+        *,
+        method: str | Method = "auto",
+        step: float | None = None,
+        tol: float | None = None,
+        max_iter: int | None = None,
+    ) -> None:
+        self._loss, self._start, self._method, self._step = loss, x0, method, step
+        self._tol = None if tol is None else require_nonnegative("tol", tol)
+        self._max_iter = (
+            DEFAULT_MAX_ITER if max_iter is None else require_count("max_iter", max_iter)
+        )
+        self._working_set: WorkingSet | None = None
+
+    def __call__(
+        self,
+        penalty: Penalty | None,
+        *,
+        callback: Callable[[Checkpoint], Any] | None = None,
+        history: bool = False,
+        progress: bool = False,
+    ) -> tuple[Solution, str | None]:
+        """The solution, and what to warn of if it fell short."""
+        loss, max_iter = self._loss, self._max_iter
+        if self._working_set is None:
+            iteration, x = _prepare(loss, penalty, self._start, self._method, self._step)
+        else:
+            iteration, x = Iteration(loss, as_penalty(penalty), Auto()), self._start
+        tol = default_tolerance(x) if self._tol is None else self._tol
+        record = History() if history else None
+        observers: list[Observer] = [record] if record else []
+        if callback is not None:
+            require_callable("callback", callback)
+            observers.append(callback)
+
+        certifier = Certifier(loss, iteration.penalty, x)
+        name, route = self._choose_route(iteration, certifier, x, tol, every_step=bool(observers))
+        rule = _choose_rule(certifier, x, tol, max_iter, name)
+        with ExitStack() as stack:
+            if progress:
+                observers.append(stack.enter_context(progress_bar(tol, max_iter)))
+            point, bound, status = outcome = drive(route, rule, max_iter, observers)
+        self._start = point.x
+        solution = Solution(
+            x=point.x,
+            objective=bound.objective,
+            gap=bound.gap,
+            status=status,
+            n_iter=point.k,
+            method=name,
+            intercept=loss.intercept(point.x, point.image()) if loss.has_intercept else 0.0,
+            history=record.arrays() if record else None,
+        )
+        return solution, _shortfall(outcome, iteration, tol)
+
+    def _choose_route(
+        self, iteration: Iteration, certifier: Certifier, x: Array, tol: float, *, every_step: bool
+    ) -> tuple[str, Route]:
+        is_auto, max_iter = isinstance(iteration.method, Auto), self._max_iter
+        carried, self._working_set = self._working_set, None
+        if is_auto and iteration.given_step is None:
+            if pursuit.suits(certifier):
+                return "pursuit", partial(pursuit.checkpoints, certifier, x, tol)
+            if working_set.suits(certifier, x):
+                kind = WorkingSet if certifier.loss.quadratic else NewtonSet
+                self._working_set = carried = carried or kind(certifier, x)
+                route = partial(carried.checkpoints, certifier, tol, max_iter, every_step)
+                return "working-set", route
+            if proximal.suits(certifier):
+                return "proximal", partial(proximal.checkpoints, certifier, x, tol)
+            if splitting.suits(certifier, x):
+                route = partial(splitting.checkpoints, certifier, x, tol, max_iter, every_step)
+                return "splitting", route
+        name = "greedy-local" if is_auto else name_of(iteration.method)
+        return name, partial(general.checkpoints, iteration, certifier, x)
 
 
 def iterate(
@@ -136,33 +201,6 @@ def _prepare(
     return iteration, x
 
 
-def _choose_route(
-    iteration: Iteration,
-    certifier: Certifier,
-    x: Array,
-    tol: float,
-    max_iter: int,
-    *,
-    every_step: bool,
-) -> tuple[str, Route]:
-    is_auto = isinstance(iteration.method, Auto)
-    if is_auto and iteration.given_step is None:
-        if pursuit.suits(certifier):
-            return "pursuit", partial(pursuit.checkpoints, certifier, x, tol)
-        if working_set.suits(certifier, x):
-            return "working-set", partial(
-                working_set.checkpoints, certifier, x, tol, max_iter, every_step
-            )
-        if proximal.suits(certifier):
-            return "proximal", partial(proximal.checkpoints, certifier, x, tol)
-        if splitting.suits(certifier, x):
-            return "splitting", partial(
-                splitting.checkpoints, certifier, x, tol, max_iter, every_step
-            )
-    name = "greedy-local" if is_auto else name_of(iteration.method)
-    return name, partial(general.checkpoints, iteration, certifier, x)
-
-
 def _choose_rule(
     certifier: Certifier, x: Array, tol: float, max_iter: int, route: str
 ) -> GapRule | ResidualRule:
@@ -178,12 +216,12 @@ def _choose_rule(
     return GapRule(tol, loss, x)
 
 
-def _warn_if_short(outcome: Outcome, iteration: Iteration, tol: float) -> None:
+def _shortfall(outcome: Outcome, iteration: Iteration, tol: float) -> str | None:
     point, bound, status = outcome
     if status == "diverged":
         cause = general.why_diverged(iteration, iteration.prescribed_step or 0.0)
-        message = f"{cause} The best iterate is returned."
-    elif status == "max_iter" and tol > 0:
+        return f"{cause} The best iterate is returned."
+    if status == "max_iter" and tol > 0:
         reached = f"a last change of {point.change:.2e} and no gap to certify it"
         if bound.gap is not None:
             reached = f"a gap of {bound.gap:.2e} on an objective of {bound.objective:.6g}"
@@ -192,7 +230,5 @@ def _warn_if_short(outcome: Outcome, iteration: Iteration, tol: float) -> None:
             cure += ", or leave the step out in case it is too long"
         elif not iteration.loss.has_dual:
             cure += ", or check that the gradient is that of the value"
-        message = f"Stopped at max_iter={point.k} with {reached}, short of tol={tol:g}. {cure}."
-    else:
-        return
-    warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return f"Stopped at max_iter={point.k} with {reached}, short of tol={tol:g}. {cure}."
+    return None

@@ -13,7 +13,7 @@ import numpy as np
 from fista.core.analysis_gap import analysis_points
 from fista.core.arrays import Array, epsilon, inner, is_numpy, norm, size
 from fista.core.loss import Loss
-from fista.core.penalty import Analysis, HasFreeEntries, Norm, Penalty, can
+from fista.core.penalty import Analysis, HasConjugate, HasFreeEntries, Norm, Penalty, can
 from fista.core.projection import DualProjection
 
 # Rounding errors are bounded by this multiple of their typical size.
@@ -36,7 +36,8 @@ class Certifier:
         self.loss = loss
         self.penalty: Any = penalty
         self.epsilon = epsilon(like)
-        is_norm = can(penalty, Norm)
+        is_norm = can(penalty, Norm) and getattr(penalty, "has_gap", True)
+        self._has_conjugate = can(penalty, HasConjugate)
         self._is_analysis = not is_norm and can(penalty, Analysis) and penalty.weight > 0
         self.has_dual = loss.has_dual and (is_norm or self._is_analysis)
         self._projection = self._everything = None
@@ -93,7 +94,12 @@ class Certifier:
             point = projection(z, slope, gradient) if projection else (slope, gradient)
             if point is not None:
                 theta, image = point
-                yield theta, 1 / max(self.penalty.dual_norm(-image), 1.0), inner(image, x)
+                pairing = inner(image, x)
+                yield theta, 1 / max(self.penalty.dual_norm(-image), 1.0), pairing
+                if self._has_conjugate:
+                    # R* is convex and zero at zero, so a smaller factor costs at most its share.
+                    scale, value = self.penalty.conjugate(-image)
+                    yield theta, scale, pairing + (value / scale if scale else 0.0)
 
     def with_allowance(
         self,

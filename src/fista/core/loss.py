@@ -26,6 +26,8 @@ class Loss(ABC):
     has_intercept = False
     #: The most columns for which `gram` is worth its cost.
     gram_limit = 0
+    #: Whether `gram` needs no products, though the unknown is a matrix.
+    has_explicit_gram = False
 
     @property
     def knows_lipschitz(self) -> bool:
@@ -156,8 +158,9 @@ class HasDesign(Protocol):
     #: ∇F(0), which the check of the matrix yields.
     origin_gradient: Array
 
-    def design(self, z: Array) -> Any:
-        """The weighted, centred matrix B with ∇²F = BᵀB, or None."""
+    @property
+    def shared_design(self) -> Any:
+        """The weighted, centred matrix, if there is one for all columns of y; or else None."""
 
 
 class Pair:

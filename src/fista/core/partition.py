@@ -32,6 +32,13 @@ class Partition:
         return flags
 
 
+class Coupled(Partition):
+    """Entries join a working set one by one, but must all take the same step."""
+
+    def equalise(self, values: Array, blocks: Array) -> Array:
+        return np.full(values.size, values.mean())
+
+
 class Groups(Partition):
     """Entry i lies in block `labels[i]`. The labels run from 0 without a gap."""
 

@@ -23,6 +23,11 @@ class Norm(Penalty, Protocol):
         """The largest ⟨v, x⟩ over R(x) ≤ 1."""
 
 
+class HasConjugate(Penalty, Protocol):
+    def conjugate(self, v: Array) -> tuple[float, float]:
+        """The largest s ≤ 1 at which R*(sv) is finite, and that value."""
+
+
 class HasFreeEntries(Penalty, Protocol):
     def free_entries(self, shape: Shape) -> Array:
         """The flat indices of the entries that cost nothing. A dual point is zero on them."""
@@ -35,6 +40,9 @@ class Faceted(Penalty, Protocol):
 
 class Separable(Norm, Faceted, Protocol):
     """A sum over blocks of a vector's entries, each least at zero. It gets the compiled route."""
+
+    def flattened(self, shape: Shape) -> "Separable":
+        """The same penalty on the flattened unknown."""
 
     def partition(self, size: int) -> Partition:
         """The blocks."""

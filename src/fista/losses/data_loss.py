@@ -31,12 +31,14 @@ from fista.operators.matrix import Design, Matrix
 # Columns whose centred square is a smaller share than this are shifted in a copy of A, since
 # centring them on the fly would cancel their digits.
 _CANCELLATION = 1e-3
-_EXPLICIT_GRAM_LIMIT = 2048
+EXPLICIT_GRAM_LIMIT = 2048
 _PROBED_GRAM_LIMIT = 64
 
 
 class DataLoss(Loss):
     has_dual = True
+    #: The size of one sample's f″, before it is weighted.
+    typical_curvature: Any = 1.0
 
     def __init__(
         self,
@@ -64,15 +66,10 @@ class DataLoss(Loss):
             self._prepare_columns(self.operator)
             self._open(self.operator)
         has_columns = self._design is not None and self.y.ndim == 1
-        self.gram_limit = _EXPLICIT_GRAM_LIMIT if has_columns else _PROBED_GRAM_LIMIT
+        self.gram_limit = EXPLICIT_GRAM_LIMIT if has_columns else _PROBED_GRAM_LIMIT
 
     def _check_target(self) -> None:
         """Raises an error if y is no fit target for this loss."""
-
-    @property
-    def typical_curvature(self) -> float:
-        """The size of one sample's f″, before it is weighted."""
-        return 1.0
 
     @property
     def source(self) -> Any:
@@ -140,7 +137,14 @@ class DataLoss(Loss):
     def adjoint(self, theta: Array) -> Array:
         return self.operator.adjoint(theta)
 
+    @property
+    def shared_design(self) -> Design | None:
+        weights = self.weights if self._design is not None else None
+        is_shared = weights is None or weights.ndim == 1 or (weights == weights[:, :1]).all()
+        return self._design if is_shared else None
+
     def design(self, z: Array) -> Design | None:
+        """The weighted, centred matrix B with ∇²F = BᵀB, if there is one."""
         return self._design if self.y.ndim == 1 else None
 
     def gram(self, z: Array, columns: Array) -> Array:
@@ -148,9 +152,8 @@ class DataLoss(Loss):
         return super().gram(z, columns) if design is None else design.gram(columns)
 
     def column_lengths(self, columns: Array) -> Array:
-        design = self.design(None)
-        if design is not None:
-            return np.sqrt(design.raw_diagonal[columns])
+        if self._design is not None:
+            return np.sqrt(self._design.raw_diagonal[columns // math.prod(self.y.shape[1:])])
         return np.sqrt([self._squared_length(self.forward(unit)) for unit in self._units(columns)])
 
     def intercept(self, x: Array, z: Array) -> Any:

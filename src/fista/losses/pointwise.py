@@ -8,8 +8,19 @@ import numpy as np
 
 from fista.core.arrays import Array, epsilon, inner, is_complex, largest, namespace, total
 from fista.losses.data_loss import DataLoss
+from fista.operators.matrix import Design
 
 _MAX_INTERCEPT_STEPS = 200
+
+
+def entropy_term(q: Array, log_p: Array, scale: Any = 1.0) -> Array:
+    """p − q + q·log(q/p). It is infinite where q is below zero by more than `scale`'s rounding."""
+    xp = namespace(q)
+    logs = log_p - xp.log(xp.where(q > 0, q, xp.ones_like(q)))
+    # Near p = q the three terms cancel, and this form of them does not.
+    near = q * (xp.expm1(xp.clip(logs, -1, 1)) - logs)
+    terms = xp.where((q > 0) & (xp.abs(logs) < 1), near, xp.exp(log_p) - q * (1 + logs))
+    return xp.where(q >= -4 * epsilon(q) * scale, terms, xp.full_like(q, math.inf))
 
 
 class PointwiseLoss(DataLoss):
@@ -17,6 +28,8 @@ class PointwiseLoss(DataLoss):
 
     #: The last z with its u and b, since an intercept costs a small solve.
     _latest: tuple[Array, Array, Array] | None = None
+    #: A change of u over which the curvature changes markedly.
+    _intercept_unit: Any = 1.0
 
     @abstractmethod
     def _values(self, u: Array) -> Array: ...
@@ -31,9 +44,9 @@ class PointwiseLoss(DataLoss):
     def _mismatches(self, u: Array, s: Array) -> Array:
         """f(u) + f*(s) − su, which is infinite outside the domain of f*."""
 
-    @abstractmethod
     def _intercept_bracket(self, u: Array) -> tuple[Array, Array]:
         """Two intercepts between which the best one lies."""
+        raise NotImplementedError
 
     def _check_target(self) -> None:
         if is_complex(self.y):
@@ -73,11 +86,6 @@ class PointwiseLoss(DataLoss):
             if xp.all(is_exact | (last <= epsilon(u) * (xp.abs(b) + epsilon(u) * spread))):
                 break
         return b
-
-    @property
-    def _intercept_unit(self) -> float:
-        """A change of u over which the curvature changes markedly."""
-        return 1.0
 
     def _sum(self, values: Array) -> Array:
         return namespace(values).sum(self._weigh(values), axis=self._axis)
@@ -130,8 +138,19 @@ class PointwiseLoss(DataLoss):
                 return math.inf
         return max(mismatch, 0.0) if not math.isnan(mismatch) else math.inf
 
-    def design(self, z: Array) -> Any:
-        return None
+    def _safe_curvatures(self, u: Array) -> Any:
+        """Curvatures with which a Newton step would seldom overshoot."""
+        return self.typical_curvature
+
+    def model_curvatures(self, z: Array, floor: float) -> Array:
+        """`curvatures`, each raised to this share of a safe one, so that a model has a minimum."""
+        u = self._predict(z)[0]
+        with np.errstate(all="ignore"):
+            return self._weigh(np.maximum(self._curvatures(u), floor * self._safe_curvatures(u)))
+
+    def design(self, z: Array) -> Design | None:
+        design = super().design(z)
+        return design and Design(design.matrix, self.curvatures(z), design.centred)
 
     def magnitude(self, x: Array, z: Array, terms: float | None = None) -> float:
         """The size of u, in units in which the loss has curvature 1."""

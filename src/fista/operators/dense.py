@@ -49,6 +49,12 @@ class DenseMatrix(Matrix):
             block *= design.roots[rows]
         return block
 
+    def picked(self, columns: Array) -> Self:
+        return type(self)(np.asfortranarray(self.transposed_columns(columns).T), self.extra_shape)
+
+    def dense_columns(self, columns: Array) -> Array:
+        return self.transposed_columns(columns).T.astype(np.float64, copy=False)
+
     def stored_values(self) -> Array:
         return self.entries
 

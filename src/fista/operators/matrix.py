@@ -46,6 +46,14 @@ class Matrix(LinearMap):
         """A copy in which these columns are zero in that row, and what each column lost."""
 
     @abstractmethod
+    def picked(self, columns: Array) -> Self:
+        """A copy of these columns, stored by columns."""
+
+    @abstractmethod
+    def dense_columns(self, columns: Array) -> Array:
+        """These columns as an array, in double precision."""
+
+    @abstractmethod
     def gram(self, design: "Design", columns: Array) -> Array:
         """BᴴB on these columns of the design B, in double precision."""
 
@@ -61,7 +69,7 @@ class Design:
     @cached_property
     def total_weight(self) -> float:
         rows = self.matrix.entries.shape[0]
-        return rows if self.weights is None else float(self.weights.sum(dtype=np.float64))
+        return rows if self.weights is None else float(self.weights.sum(dtype=np.float64)) or 1.0
 
     @cached_property
     def roots(self) -> Array | None:

@@ -28,6 +28,12 @@ class SparseMatrix(Matrix):
             return (self._transposed @ theta.conj()).conj()
         return self._transposed @ theta
 
+    def picked(self, columns: Array) -> Self:
+        return type(self)(self.entries[:, columns].tocsc(), self.extra_shape)
+
+    def dense_columns(self, columns: Array) -> Array:
+        return self.entries[:, columns].toarray().astype(np.float64, copy=False)
+
     def stored_values(self) -> Array:
         return self.entries.data
 

@@ -22,6 +22,9 @@ class BuiltInPenalty(ABC):
             raise ValueError(f"step is {step}. A proximal map needs a step that is zero or more.")
         return self._prox(as_point(x), float(step))
 
+    def flattened(self, shape: tuple[int, ...]) -> Any:
+        return self
+
     @abstractmethod
     def _value(self, x: Array) -> float: ...
 
@@ -56,9 +59,8 @@ class Weights:
     def times(self, step: float, like: Array) -> Any:
         if self.plain is not None:
             return self.plain * step
-        values = self.values * step if step else np.where(np.isinf(self.values), np.inf, 0)
         with np.errstate(over="ignore"):
-            return cast_like(values, like)
+            return cast_like(self.scaled(step), like)
 
     def weighted_sum(self, magnitudes: Array) -> float:
         xp = namespace(magnitudes)
@@ -82,6 +84,20 @@ class Weights:
         if self.plain is not None:
             return largest(magnitudes) / self.plain
         return largest(self.ratios(magnitudes))
+
+    def require_shape(self, name: str, shape: tuple[int, ...]) -> None:
+        own = self.shape
+        if own not in ((), shape) and not (
+            len(own) == len(shape) and all(a in (1, b) for a, b in zip(own, shape, strict=True))
+        ):
+            raise ValueError(
+                f"{name} has shape {own} but the unknown has shape {shape}."
+                " Give one weight, or one per entry."
+            )
+
+    def scaled(self, factor: float) -> Array:
+        """The weights times a factor. One that pins its entry still does at a factor of zero."""
+        return self.values * factor if factor else np.where(np.isinf(self.values), np.inf, 0)
 
     def each(self, shape: tuple[int, ...]) -> Array:
         """A new flat NumPy array with every weight."""

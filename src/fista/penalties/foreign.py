@@ -30,6 +30,22 @@ class ForeignPenalty:
         return checked_result("The penalty's prox", self._penalty.prox(x, step), x)
 
 
+class Multiple:
+    """A penalty times a factor."""
+
+    def __init__(self, penalty: Any, factor: float) -> None:
+        self._penalty, self._factor = penalty, factor
+        if hasattr(penalty, "dual_norm") and factor:
+            self.dual_norm = lambda v: penalty.dual_norm(v) / factor
+
+    def __call__(self, x: Array) -> float:
+        value = self._penalty(x)
+        return value if value == math.inf else self._factor * value
+
+    def prox(self, x: Array, step: float) -> Array:
+        return self._penalty.prox(x, step * self._factor)
+
+
 def as_penalty(penalty: Any) -> Penalty:
     if penalty is None:
         return L1(0.0)

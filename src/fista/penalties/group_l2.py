@@ -1,17 +1,33 @@
 """The ℓ1,2 norm, which makes whole groups zero."""
 
+import copy
 import math
 import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, device, is_numpy, namespace, real_dtype, size
-from fista.core.checks import require_count
+from fista.core.arrays import (
+    Array,
+    Shape,
+    cast_like,
+    device,
+    epsilon,
+    is_numpy,
+    largest,
+    namespace,
+    real_dtype,
+    size,
+    total,
+)
+from fista.core.checks import require_count, require_nonnegative
 from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Groups
 from fista.penalties.base import BuiltInPenalty, Weights, as_point, shrinkage
+from fista.penalties.l1 import soft_threshold
+
+_MAX_NEWTON_STEPS = 200
 
 
 @jitable
@@ -21,18 +37,23 @@ class CompiledGroupL2(NamedTuple):
     weights: Array
     bounds: Array
     members: Array
+    l1: float
 
     def prox_into(self, v: Array, steps: Array, out: Array) -> None:
-        weights, bounds, members = self
+        weights, bounds, members, l1 = self
+        for j in range(v.size):
+            out[j] = soft_threshold(v[j], steps[j] * l1)
         for group in range(weights.size):
-            length = _length(self, v, group)
+            length = _length(self, out, group)
             threshold = steps[members[bounds[group]]] * weights[group]
             factor = 1 - threshold / length if length > threshold else 0.0
             for p in range(bounds[group], bounds[group + 1]):
-                out[members[p]] = factor * v[members[p]]
+                out[members[p]] *= factor
 
     def value(self, x: Array) -> float:
         value = 0.0
+        for j in range(x.size):
+            value += self.l1 * abs(x[j])
         for group in range(self.weights.size):
             length = _length(self, x, group)
             value += self.weights[group] * length if length > 0 else 0.0
@@ -40,23 +61,27 @@ class CompiledGroupL2(NamedTuple):
 
     def face(self, x: Array) -> Face:
         """The walls' `lower` field, which they do not use, keeps where each group starts."""
-        weights, bounds, members = self
+        weights, bounds, members, l1 = self
         count = 0
         for group in range(weights.size):
             if weights[group] == 0 or _length(self, x, group) > 0:
-                count += bounds[group + 1] - bounds[group]
+                for p in range(bounds[group], bounds[group + 1]):
+                    count += l1 == 0 or x[members[p]] != 0
         face, c = blank_face(count, count, count), 0
         for group in range(weights.size):
             length, first = _length(self, x, group), c
             if weights[group] > 0 and length == 0:
                 continue
+            # A group of one is an ℓ1 entry.
+            has_kinks = l1 > 0 or (bounds[group + 1] == bounds[group] + 1 and weights[group] > 0)
             for p in range(bounds[group], bounds[group + 1]):
-                face.entries[c], face.position[c] = members[p], x[members[p]]
-                face.slope[c] = weights[group] * x[members[p]] / length if length > 0 else 0.0
-                face.walls.upper[c], face.walls.lower[c] = c, first
-                c += 1
-            if c == first + 1 and weights[group] > 0:  # A group of one is an ℓ1 entry.
-                face.walls.side[first] = math.copysign(1.0, face.position[first])
+                value = x[members[p]]
+                if l1 == 0 or value != 0:
+                    sign = math.copysign(1.0, value)
+                    face.entries[c], face.position[c] = members[p], value
+                    face.slope[c] = weights[group] * value / length + l1 * sign if value else 0.0
+                    face.walls.side[c], face.walls.upper[c] = sign * has_kinks, c
+                    face.walls.lower[c], c = first, c + 1
         return face
 
     def add_curvature(self, face: Face, hessian: Array) -> None:
@@ -66,13 +91,13 @@ class CompiledGroupL2(NamedTuple):
             end, squared, value = first, 0.0, 0.0
             while end < position.size and firsts[end] == first:
                 squared += position[end] ** 2
-                value += position[end] * slope[end]
+                value += position[end] * slope[end] - self.l1 * abs(position[end])
                 end += 1
             if squared > 0:
                 for a in range(first, end):
                     hessian[a, a] += value / squared
                     for b in range(first, end):
-                        hessian[a, b] -= slope[a] * position[b] / squared
+                        hessian[a, b] -= value / squared * position[a] * position[b] / squared
             first = end
 
 
@@ -89,13 +114,15 @@ class GroupL2(BuiltInPenalty):
 
     `groups` is a block size, which cuts the flattened unknown into equal runs, or one label for
     each entry. `weight` is one number, or one for each group in the order of the sorted labels.
+    `l1` adds l1·‖x‖₁, which makes it the sparse group lasso. For the rows of a matrix unknown, as
+    in the multi-task lasso, the block size is its number of columns.
 
     >>> GroupL2(2.5, groups=2).prox([3.0, 4.0, 1.0, 1.0], step=1.0)
     array([1.5, 2. , 0. , 0. ])
     """
 
-    def __init__(self, weight: Any, groups: Any) -> None:
-        self._weights = Weights(weight)
+    def __init__(self, weight: Any, groups: Any, *, l1: float = 0.0) -> None:
+        self._weights, self._l1 = Weights(weight), require_nonnegative("l1", l1)
         self._block_size, self._groups = 0, None
         if isinstance(groups, numbers.Number):
             self._block_size = require_count("groups", groups)
@@ -105,7 +132,7 @@ class GroupL2(BuiltInPenalty):
 
     def __repr__(self) -> str:
         groups = self._block_size if self._groups is None else self._groups.labels
-        return f"GroupL2({self._weights}, {groups!r})"
+        return f"GroupL2({self._weights}, {groups!r}{f', l1={self._l1}' if self._l1 else ''})"
 
     def _require_size(self, entries: int) -> None:
         if self._groups is None:
@@ -128,42 +155,79 @@ class GroupL2(BuiltInPenalty):
                 " Give one weight, or one per group."
             )
 
-    def _lengths(self, x: Array) -> Array:
+    def _sums(self, values: Array) -> Array:
+        xp = namespace(values)
+        if self._groups is not None:
+            is_fast = is_numpy(values)
+            return self._groups.sums(values) if is_fast else _portable_sums(self._groups, values)
+        blocks = xp.reshape(values, (-1, self._block_size))
+        return np.einsum("gj->g", blocks) if is_numpy(values) else xp.sum(blocks, axis=1)
+
+    def _spread(self, values: Array) -> Array:
+        """Each group's value at each of its entries, flat."""
+        xp = namespace(values)
+        if self._groups is not None:
+            return xp.take(values, xp.asarray(self._groups.labels, device=device(values)))
+        return xp.reshape(
+            xp.broadcast_to(values[:, None], (values.shape[0], self._block_size)), (-1,)
+        )
+
+    def _magnitudes(self, x: Array) -> Array:
         self._require_size(size(x))
         xp = namespace(x)
-        squares = xp.reshape(xp.abs(x), (-1,))
-        if is_numpy(x):
-            squares = squares.astype(np.float64, copy=False)  # Single precision would overflow.
-        squares = squares * squares
-        if self._groups is None:
-            sums = xp.reshape(squares, (-1, self._block_size))
-            sums = np.einsum("gj->g", sums) if is_numpy(x) else xp.sum(sums, axis=1)
-        elif is_numpy(x):
-            sums = self._groups.sums(squares)
-        else:
-            sums = _portable_sums(self._groups, squares)
-        return xp.astype(xp.sqrt(sums), real_dtype(x), copy=False)
+        magnitudes = xp.reshape(xp.abs(x), (-1,))
+        # Squares would overflow in single precision.
+        return magnitudes.astype(np.float64, copy=False) if is_numpy(x) else magnitudes
+
+    def _lengths(self, x: Array) -> Array:
+        xp = namespace(x)
+        return xp.astype(xp.sqrt(self._sums(self._magnitudes(x) ** 2)), real_dtype(x), copy=False)
 
     def _value(self, x: Array) -> float:
-        return self._weights.weighted_sum(self._lengths(x))
+        sparse = self._l1 * total(namespace(x).abs(x)) if self._l1 else 0.0
+        return self._weights.weighted_sum(self._lengths(x)) + sparse
 
     def _prox(self, x: Array, step: float) -> Array:
         xp = namespace(x)
+        if self._l1:
+            x = x * shrinkage(xp.abs(x), step * self._l1)
         factors = shrinkage(self._lengths(x), self._weights.times(step, x))
-        if self._groups is None:
-            return xp.reshape(xp.reshape(x, (-1, self._block_size)) * factors[:, None], x.shape)
-        labels = xp.asarray(self._groups.labels, device=device(x))
-        return x * xp.reshape(xp.take(factors, labels), x.shape)
+        return x * xp.reshape(self._spread(factors), x.shape)
 
     def dual_norm(self, v: Any) -> float:
-        """The largest ‖v_g‖₂/weight_g."""
-        return self._weights.largest_ratio(self._lengths(as_point(v)))
+        """The least t at which every group has ‖v_g, soft-thresholded at t·l1‖₂ ≤ t·weight_g."""
+        v = as_point(v)
+        if self._l1:
+            return largest(self.pressures(v))
+        return self._weights.largest_ratio(self._lengths(v))
+
+    def pressures(self, gradient: Array) -> Array:
+        if not self._l1:
+            return self._weights.ratios(self._lengths(gradient))
+        # Newton's method from below, on a convex function of each group's t.
+        xp, magnitudes = namespace(gradient), self._magnitudes(gradient) / self._l1
+        weights = cast_like(np.minimum(self._weights.values / self._l1, 1e30), magnitudes)
+        t = xp.zeros_like(self._sums(magnitudes))
+        for _ in range(_MAX_NEWTON_STEPS):
+            excess = xp.clip(magnitudes - self._spread(t), 0, math.inf)
+            length = xp.sqrt(self._sums(excess * excess))
+            rate = self._sums(excess) + weights * length
+            rise = length * (length - t * weights) / xp.where(rate > 0, rate, xp.ones_like(rate))
+            t = t + rise
+            if xp.all(rise <= 4 * epsilon(t) * t):
+                break
+        return t
 
     def free_entries(self, shape: Shape) -> Array:
-        if not self._weights.has_zero:
+        if self._l1 or not self._weights.has_zero:
             return np.arange(0)
         groups = self.partition(math.prod(shape))
         return groups.members(np.flatnonzero(self._weights.each((groups.count,)) == 0))
+
+    def scaled(self, factor: float) -> "GroupL2":
+        scaled = copy.copy(self)
+        scaled._weights, scaled._l1 = Weights(self._weights.scaled(factor)), self._l1 * factor
+        return scaled
 
     def face(self, x: Array) -> Face:
         return self.compiled(x.size).face(x.reshape(-1))
@@ -171,19 +235,18 @@ class GroupL2(BuiltInPenalty):
     def partition(self, size: int) -> Groups:
         return self._groups or Groups(np.arange(size) // self._block_size)
 
-    def pressures(self, gradient: Array) -> Array:
-        return self._weights.ratios(self._lengths(gradient))
-
     def restrict(self, blocks: Array) -> "GroupL2":
         weights = self._weights.values[blocks] if self._weights.shape else self._weights.values
         if self._groups is None:
-            return GroupL2(weights, self._block_size)
-        return GroupL2(weights, np.repeat(np.arange(blocks.size), self._groups.sizes[blocks]))
+            return GroupL2(weights, self._block_size, l1=self._l1)
+        return GroupL2(
+            weights, np.repeat(np.arange(blocks.size), self._groups.sizes[blocks]), l1=self._l1
+        )
 
     def compiled(self, size: int) -> CompiledGroupL2:
         groups = self.partition(size)
         bounds = np.append(groups.starts, size)
-        return CompiledGroupL2(self._weights.each((groups.count,)), bounds, groups.order)
+        return CompiledGroupL2(self._weights.each((groups.count,)), bounds, groups.order, self._l1)
 
 
 def _numbered(groups: Any) -> Array:

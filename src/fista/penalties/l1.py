@@ -1,6 +1,7 @@
 """The ℓ1 norm, which makes entries zero."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,96 +22,126 @@ def soft_threshold(x: Array, threshold: Any) -> Array:
 @jitable
 class CompiledL1(NamedTuple):
     weights: Array
+    #: The weights of ½x², or an empty array.
+    ridge: Array
+    #: The least that an entry may be: 0 or −∞.
+    floor: float
 
     def prox_into(self, v: Array, steps: Array, out: Array) -> None:
-        weights = self.weights
+        weights, ridge, floor = self
         for j in range(v.size):
-            out[j] = soft_threshold(v[j], steps[j] * weights[j])
+            out[j] = max(soft_threshold(v[j], steps[j] * weights[j]), floor)
+        for j in range(ridge.size):
+            out[j] /= 1 + steps[j] * ridge[j]
 
     def value(self, x: Array) -> float:
-        weights, value = self.weights, 0.0
+        (weights, ridge, floor), value = self, 0.0
         for j in range(x.size):
-            value += weights[j] * abs(x[j]) if x[j] != 0 else 0.0
+            value += (weights[j] * abs(x[j]) if x[j] >= floor else math.inf) if x[j] != 0 else 0.0
+        for j in range(ridge.size):
+            value += ridge[j] * x[j] * x[j] / 2
         return value
 
     def face(self, x: Array) -> Face:
-        weights, count = self.weights, 0
+        (weights, ridge, floor), count = self, 0
         for j in range(x.size):
-            count += x[j] != 0 or weights[j] == 0
+            count += x[j] != 0 or (weights[j] == 0 and floor < 0)
         face, c = blank_face(count, count, count), 0
         for j in range(x.size):
-            if x[j] != 0 or weights[j] == 0:
-                sign = math.copysign(1.0, x[j]) if weights[j] > 0 else 0.0
-                face.entries[c], face.position[c], face.slope[c] = j, x[j], sign * weights[j]
+            is_free = weights[j] == 0 and floor < 0
+            if x[j] != 0 or is_free:
+                sign = 0.0 if is_free else math.copysign(1.0, x[j])
+                face.entries[c], face.position[c] = j, x[j]
+                face.slope[c] = sign * weights[j] + (ridge[j] * x[j] if ridge.size else 0.0)
                 face.walls.side[c], face.walls.upper[c] = sign, c
                 c += 1
         return face
 
     def add_curvature(self, face: Face, hessian: Array) -> None:
-        return
+        for c in range(face.entries.size if self.ridge.size else 0):
+            hessian[c, c] += self.ridge[face.entries[c]]
 
 
 class L1(BuiltInPenalty):
     """Σ weightⱼ·|xⱼ|, with one weight or one for each entry. Weights may be zero or infinite.
 
+    With `positive`, x may not be negative.
+
     >>> L1(1.0).prox([3.0, -0.5], step=1.0)
     array([2., 0.])
     """
 
-    def __init__(self, weight: Any) -> None:
-        self._weights = Weights(weight)
+    def __init__(self, weight: Any, *, positive: bool = False) -> None:
+        self._weights, self._positive = Weights(weight), bool(positive)
         #: The weight, if there is one for all entries and it is neither zero nor infinite.
-        self.plain_weight = self._weights.plain
+        self.plain_weight = None if positive else self._weights.plain
+        #: Neither scaling nor projection gives a dual point for an entry that is only bounded.
+        self.has_gap = not (positive and self._weights.has_zero)
 
     def __repr__(self) -> str:
-        return f"L1({self._weights})"
+        return f"L1({self._weights}{self._shown_options()})"
+
+    def _shown_options(self) -> str:
+        return ", positive=True" if self._positive else ""
 
     def _value(self, x: Array) -> float:
-        return self._weights.weighted_sum(self._magnitudes(x))
+        self._check(x)
+        xp = namespace(x)
+        if self._positive and xp.any(x < 0):
+            return math.inf
+        return self._weights.weighted_sum(xp.abs(x))
 
     def _prox(self, x: Array, step: float) -> Array:
-        self._require_shape(tuple(x.shape))
-        thresholds = self._weights.times(step, x)
+        self._check(x)
+        thresholds, x = self._weights.times(step, x), self._pulls(x) if self._positive else x
         if is_numpy(x) and not is_complex(x):
             return soft_threshold(x, thresholds)
         return x * shrinkage(namespace(x).abs(x), thresholds)
 
     def dual_norm(self, v: Any) -> float:
-        """The largest |vⱼ|/weightⱼ."""
-        return self._weights.largest_ratio(self._magnitudes(as_point(v)))
+        """The largest |vⱼ|/weightⱼ, where with `positive` a negative vⱼ counts as zero."""
+        v = as_point(v)
+        self._check(v)
+        return self._weights.largest_ratio(self._pulls(v))
 
-    def _magnitudes(self, x: Array) -> Array:
-        self._require_shape(tuple(x.shape))
-        return namespace(x).abs(x)
+    def _pulls(self, v: Array) -> Array:
+        xp = namespace(v)
+        return xp.maximum(v, xp.zeros_like(v)) if self._positive else xp.abs(v)
 
-    def _require_shape(self, shape: Shape) -> None:
-        own = self._weights.shape
-        if own not in ((), shape) and not (
-            len(own) == len(shape) and all(a in (1, b) for a, b in zip(own, shape, strict=True))
-        ):
-            raise ValueError(
-                f"weight has shape {own} but the unknown has shape {shape}."
-                " Give one weight, or one per entry."
-            )
+    def _check(self, x: Array) -> None:
+        self._weights.require_shape("weight", tuple(x.shape))
+        if self._positive and is_complex(x):
+            raise TypeError("positive=True needs a real unknown, but the data are complex.")
 
     def free_entries(self, shape: Shape) -> Array:
         weights = self._weights
-        return np.flatnonzero(weights.each(shape) == 0 if weights.has_zero else ())
+        has_free = weights.has_zero and not self._positive
+        return np.flatnonzero(weights.each(shape) == 0) if has_free else np.arange(0)
+
+    def _rebuilt(self, change: Callable[[Weights], Array]) -> "L1":
+        return L1(change(self._weights), positive=self._positive)
+
+    def _is_uniform(self) -> bool:
+        return self._weights.shape == ()
+
+    def scaled(self, factor: float) -> "L1":
+        return self._rebuilt(lambda weights: weights.scaled(factor))
+
+    def flattened(self, shape: Shape) -> "L1":
+        return self if self._is_uniform() else self._rebuilt(lambda weights: weights.each(shape))
 
     def face(self, x: Array) -> Face:
-        return CompiledL1(self._weights.each(x.shape)).face(x.reshape(-1))
+        return self.flattened(x.shape).compiled(x.size).face(x.reshape(-1))
 
     def partition(self, size: int) -> Partition:
         return Partition(size)
 
     def pressures(self, gradient: Array) -> Array:
-        return self._weights.ratios(np.abs(gradient))
+        return self._weights.ratios(self._pulls(-gradient) if self._positive else np.abs(gradient))
 
     def restrict(self, blocks: Array) -> "L1":
-        values = self._weights.values
-        return (
-            self if values.size == 1 and not values.ndim else L1(values.take(blocks, mode="clip"))
-        )
+        return self if self._is_uniform() else self._rebuilt(lambda w: w.values[blocks])
 
     def compiled(self, size: int) -> CompiledL1:
-        return CompiledL1(self._weights.each((size,)))
+        floor = 0.0 if self._positive else -math.inf
+        return CompiledL1(self._weights.each((size,)), np.empty(0), floor)

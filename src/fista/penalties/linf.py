@@ -116,6 +116,9 @@ class LInf(BuiltInPenalty):
     def free_entries(self, shape: Shape) -> Array:
         return np.arange(0 if self.weight else math.prod(shape))
 
+    def scaled(self, factor: float) -> "LInf":
+        return LInf(self.weight * factor)
+
     def face(self, x: Array) -> Face:
         return self.compiled(x.size).face(x.reshape(-1))
 

@@ -42,6 +42,9 @@ class Nuclear(BuiltInPenalty):
         length = largest(_singular_values(as_point(v)))
         return length / self.weight if self.weight else (math.inf if length else 0.0)
 
+    def scaled(self, factor: float) -> "Nuclear":
+        return Nuclear(self.weight * factor)
+
     def free_entries(self, shape: Shape) -> Array:
         return np.arange(0 if self.weight else math.prod(shape))
 

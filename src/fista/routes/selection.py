@@ -17,14 +17,19 @@ class Selection:
     def __init__(self, partition: Partition, restrictor: Restrictor, x: Array) -> None:
         self._partition, self._restrictor = partition, restrictor
         self._opening = max(restrictor.opening * partition.count // x.size, 4)
-        #: The blocks, their columns, and where the last set had the columns that come first.
-        self.blocks = self.columns = self.kept = np.arange(0)
+        self.blocks = self.columns = np.arange(0)
+        self._kept: Array | None = None
         #: The highest pressure outside the set, before it was last updated. At most 1 is optimal.
         self.outside = np.inf
 
     @property
     def has_everything(self) -> bool:
         return self.blocks.size == self._partition.count
+
+    def take_kept(self) -> Array:
+        """Where the set that was last taken had the columns that now come first."""
+        kept, self._kept = self._kept, None
+        return kept
 
     def update(self, pressures: Array, x: Array) -> bool:
         """Returns whether the set changed. `pressures` is overwritten."""
@@ -40,7 +45,9 @@ class Selection:
         if self.blocks.size and self.outside <= 1:
             return False
         columns = partition.members(blocks)
-        self.kept = partition.repeat(stays, old).nonzero()[0][: self.columns.size]
+        kept = partition.repeat(stays, old).nonzero()[0][: self.columns.size]
+        # A set that was never used leaves only what it had from the one before it.
+        self._kept = kept if self._kept is None else self._kept[kept[kept < self._kept.size]]
         if self._restrictor.prefers_everything(columns.size):
             blocks = np.arange(partition.count)
             columns = partition.members(blocks)

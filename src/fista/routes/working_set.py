@@ -1,33 +1,31 @@
 """The tuned route: solve on the few blocks that matter, and check optimality on all of them."""
 
-import math
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Generator, Iterator
 from typing import Any
 
-import numpy as np
-
-from fista.core.arrays import Array, epsilon, is_complex, is_numpy, norm
+from fista.core.arrays import Array, is_complex, is_numpy, norm
 from fista.core.checkpoint import Checkpoint, Pace
-from fista.core.gap import Bound, Certifier
+from fista.core.gap import Certifier
 from fista.core.loss import HasDesign
 from fista.core.penalty import Separable, can
-from fista.operators.dense import DenseMatrix
 from fista.routes import costs
-from fista.routes.dense_restrictor import DenseRestrictor
-from fista.routes.descent import LINEAR, METRIC, PROGRESS, ROWS, Goal, X, descend
-from fista.routes.restriction import Restriction, Restrictor
+from fista.routes.model import Model, restrictor_for
+from fista.routes.point import Point
+from fista.routes.restriction import Restriction
 from fista.routes.selection import Selection
-from fista.routes.sparse_restrictor import SparseRestrictor
+from fista.routes.tasks import TaskRestrictor
 
 # While the working set still changes, its residual need only fall to this share.
-_ROUGH = 0.05
+ROUGH = 0.05
 # It is solved further all the same, until that has cost this share of a round.
 _PATIENCE = 0.4
 # The margin on the guess that the residual makes at the gap.
-_AIM = 0.1
+AIM = 0.1
 # The gap is worth computing when the pressure outside is this near to 1, or the rounds this many.
 _CLOSE, _MANY_ROUNDS = 100, 12
+
+#: Yields the steps on one set, and returns their count, the last change and the first pace.
+Steps = Generator[Checkpoint, None, tuple[int, float, Pace]]
 
 
 def suits(certifier: Certifier, x: Array) -> bool:
@@ -35,103 +33,82 @@ def suits(certifier: Certifier, x: Array) -> bool:
     return bool(
         certifier.has_dual
         and is_numpy(x)
-        and x.ndim == 1
         and not is_complex(x)
         and can(certifier.penalty, Separable)
         and can(loss, HasDesign)
-        and loss.design(None) is not None
+        and loss.shared_design is not None
+        and (x.ndim == 1 or loss.quadratic or loss.has_explicit_gram)
     )
 
 
-class Point:
-    """An iterate, with the products at it, each made only if it is asked for."""
+class WorkingSet:
+    """For a quadratic loss. One instance may serve a run of penalties, each from the last answer."""
 
     def __init__(self, certifier: Certifier, x: Array) -> None:
-        self._certifier, self.x = certifier, x
-        self._terms: float | None = None
+        self._loss: Any = certifier.loss
+        self._point, self._step, self._is_warm = Point(certifier, x), 1.0, False
+        if not x.any():
+            self._point.gradient = self._loss.origin_gradient.reshape(-1)
+        self._restrictor = restrictor_for(self._loss.shared_design)
+        if x.ndim == 2:
+            self._restrictor = TaskRestrictor(self._restrictor, x.shape)
+        self._partition = certifier.penalty.partition(x.size)
+        self._selection = Selection(self._partition, self._restrictor, x)
+        self._restriction: Restriction | None = None
 
-    @cached_property
-    def z(self) -> Array:
-        return self._certifier.loss.forward(self.x)
+    def checkpoints(
+        self, certifier: Certifier, tol: float, max_iter: int, every_step: bool
+    ) -> Iterator[Checkpoint]:
+        selection, penalty = self._selection, certifier.penalty.flattened(self._point.x.shape)
+        self._point.certifier = certifier
+        changed = self._select(penalty)
+        is_final = self._is_warm or selection.has_everything
+        k, rounds, exact, self._is_warm = 0, 0, AIM * tol, True
+        while True:
+            if changed or not rounds:
+                local = penalty.restrict(selection.blocks)
+            aims = (0.0 if is_final else ROUGH, exact, max_iter - k)
+            taken, change, pace = yield from self._solve(local, aims, k, every_step)
+            k, rounds, changed = k + taken, rounds + 1, self._select(penalty)
+            is_close = selection.outside <= 1 + _CLOSE * tol or rounds > _MANY_ROUNDS
+            yield self._point.checkpoint(k, change, pace if is_close or not changed else None)
+            if is_final and not changed:
+                exact *= AIM**2
+            is_final = selection.has_everything or not changed
 
-    @cached_property
-    def slope(self) -> Array:
-        return self._certifier.loss.slope(self.z)
+    def _select(self, penalty: Separable) -> bool:
+        """Returns whether the set changed. A change is acted on only when the set is next used."""
+        selection, point = self._selection, self._point
+        if selection.has_everything or not selection.update(
+            penalty.pressures(point.gradient), point.flat
+        ):
+            return False
+        self._restriction = None
+        return True
 
-    @cached_property
-    def gradient(self) -> Array:
-        return self._certifier.loss.adjoint(self.slope)
+    def _model(self, restriction: Restriction, penalty: Separable) -> Model:
+        scales = self._partition.equalise(restriction.diagonal, self._selection.blocks)
+        return Model(restriction, penalty.compiled(scales.size), scales, self._point.x)
 
-    def assess(self, *, thorough: bool = False) -> Bound:
-        bound = self._certifier.bound
-        return bound(
-            self.x, self.z, self.slope, self.gradient, thorough=thorough, terms=self._terms
-        )
-
-    def moved(self, columns: Array, values: Array, restriction: Restriction) -> "Point":
-        x = np.zeros(self.x.size, self.x.dtype)
-        x[columns] = values
-        point = Point(self._certifier, x)
-        point._terms = restriction.diagonal @ (values * values)
-        if restriction.forward:
-            point.z = restriction.forward(x[columns])
-        return point
-
-    def checkpoint(self, k: int, change: float, pace: Pace | None = None) -> Checkpoint:
-        return Checkpoint(k, self.x, change, self.assess, lambda: self.z, pace)
-
-
-def checkpoints(
-    certifier: Certifier, x: Array, tol: float, max_iter: int, every_step: bool
-) -> Iterator[Checkpoint]:
-    loss: Any = certifier.loss
-    penalty: Separable = certifier.penalty
-    point = Point(certifier, x)
-    if not x.any():
-        point.gradient = loss.origin_gradient
-    design = loss.design(None)
-    is_dense = isinstance(design.matrix, DenseMatrix)
-    restrictor: Restrictor = DenseRestrictor(design) if is_dense else SparseRestrictor(design)
-    partition = penalty.partition(x.size)
-    selection = Selection(partition, restrictor, x)
-    selection.update(penalty.pressures(point.gradient), x)
-    patience = _PATIENCE * (costs.ROUND + 2 * restrictor.pass_cost)
-    k, rounds, step, exact, changed = 0, 0, 1.0, _AIM * tol, True
-    while True:
-        columns = selection.columns
-        if changed:
-            restriction = restrictor.restrict(columns, selection.kept)
-            compiled = penalty.restrict(selection.blocks).compiled(columns.size)
-            metric = _metric(partition.equalise(restriction.diagonal, selection.blocks), x)
-        is_final = selection.has_everything or not changed
-        damping = 2 * epsilon(x) * (2 + math.sqrt(columns.size))
-        goal = Goal(0.0 if is_final else _ROUGH, patience, exact, max_iter - k, damping)
-        work, state = np.zeros((ROWS, columns.size)), np.zeros(1, PROGRESS)
-        previous, progress = point.x[columns], state[0]
-        work[X], work[LINEAR], work[METRIC] = previous, point.gradient[columns], metric
-        progress["step"], progress["overshot"] = step, 1
-        arguments = (restriction.hessian, compiled, restriction.prices, goal, work, state)
-        while not descend(*arguments, 1 if every_step else max_iter):
-            change, previous = norm(work[X] - previous), work[X].copy()
-            interim = point.moved(columns, work[X], restriction)
-            yield interim.checkpoint(k + int(progress["taken"]), change)
-
-        k, rounds, step = k + int(progress["taken"]), rounds + 1, progress["step"]
-        point = point.moved(columns, work[X], restriction)
-        changed = not selection.has_everything and selection.update(
-            penalty.pressures(point.gradient), point.x
-        )
-        pace = None
-        if not changed or selection.outside <= 1 + _CLOSE * tol or rounds > _MANY_ROUNDS:
-            root = math.sqrt(progress["first_step"])
-            pace = Pace(progress["first_move"] / root, progress["first_size"] / root)
-        yield point.checkpoint(k, norm(work[X] - previous), pace)
-        if is_final and not changed:
-            exact *= _AIM**2
-
-
-def _metric(scales: Array, like: Array) -> Array:
-    """Zero columns take long steps, straight to the penalty's minimum."""
-    if scales.min() > 0:
-        return scales
-    return np.where(scales > 0, scales, epsilon(like) * scales.max() or 1.0)
+    def _solve(
+        self, penalty: Separable, aims: tuple[float, float, int], k: int, every_step: bool
+    ) -> Steps:
+        """Moves the point within the set. `aims` are a `Goal`'s rough, exact and limit."""
+        columns, start = self._selection.columns, self._point
+        if self._restriction is None:
+            self._restriction = self._restrictor.restrict(columns, self._selection.take_kept())
+        restriction, previous = self._restriction, start.flat[columns]
+        model = self._model(restriction, penalty)
+        patience = _PATIENCE * (costs.ROUND + 2 * self._restrictor.pass_cost)
+        model.begin(previous, start.gradient[columns], self._step, (aims[0], patience, *aims[1:]))
+        is_done = False
+        while not is_done:
+            is_done = model.descend(1 if every_step else aims[2])
+            values = model.x.astype(previous.dtype)
+            z = restriction.forward(values) if restriction.forward else None
+            self._point = start.moved(columns, values, z, restriction.diagonal @ model.x**2)
+            change, previous = norm(values - previous), values
+            if not is_done:
+                yield self._point.checkpoint(k + model.taken, change)
+        self._step = model.step
+        return model.taken, change, model.first_pace()

@@ -1,5 +1,6 @@
 """Total variation, which makes a signal or a picture piecewise constant."""
 
+import copy
 import math
 import sys
 import warnings
@@ -57,6 +58,11 @@ class TotalVariation(BuiltInPenalty):
         }
         shown = "".join(f", {name}={value!r}" for name, value in given.items() if value)
         return f"TotalVariation({self.weight}{shown})"
+
+    def scaled(self, factor: float) -> "TotalVariation":
+        scaled = copy.copy(self)
+        scaled.weight *= factor
+        return scaled
 
     def scales(self, ndim: int) -> tuple[float, ...]:
         """1/spacing for each axis of the unknown, and 0 for one that is not differenced."""

@@ -1,0 +1,43 @@
+"""The Poisson loss, for counts whose log-mean is linear."""
+
+from functools import cached_property
+
+from fista.core.arrays import Array, namespace, size, total
+from fista.losses.kullback_leibler import require_counts
+from fista.losses.pointwise import PointwiseLoss, entropy_term
+
+
+class Poisson(PointwiseLoss):
+    """Σ wᵢ(μᵢ − yᵢ + yᵢ·log(yᵢ/μᵢ)) with μ = exp(Ax + offset + b): half the deviance.
+
+    >>> Poisson([[1.0], [2.0]], [0, 1])([0.0])
+    1.0
+    """
+
+    def _check_target(self) -> None:
+        super()._check_target()
+        require_counts(self.y)
+
+    @cached_property
+    def typical_curvature(self) -> float:
+        return total(self.y) / size(self.y) or 1.0
+
+    def _values(self, u: Array) -> Array:
+        return entropy_term(self.y, u)
+
+    def _slopes(self, u: Array) -> Array:
+        return namespace(u).exp(u) - self.y
+
+    def _curvatures(self, u: Array) -> Array:
+        return namespace(u).exp(u)
+
+    def _mismatches(self, u: Array, s: Array) -> Array:
+        return entropy_term(self.y + s, u, scale=self.y)
+
+    def _solve_intercept(self, u: Array) -> Array:
+        xp, counts = namespace(u), self._sum(self.y)
+        if xp.any(counts == 0):
+            raise ValueError("y is zero throughout, so the intercept is infinite. Leave it out.")
+        seen = u if self.weights is None else xp.where(self.weights > 0, u, xp.min(u))
+        peak = xp.max(seen, axis=self._axis)
+        return xp.log(counts / self._sum(xp.exp(seen - peak))) - peak

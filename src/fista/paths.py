@@ -1,0 +1,114 @@
+"""`path`: the solutions along a run of multiples of one penalty."""
+
+import math
+import numbers
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, is_numpy, namespace
+from fista.core.checks import as_floats, as_number, require_count
+from fista.core.loss import Loss
+from fista.core.penalty import HasFreeEntries, Norm, Penalty, can
+from fista.core.solution import ConvergenceWarning
+from fista.penalties.foreign import Multiple, as_penalty
+from fista.solver import Solver
+
+# A multiple that holds every penalised entry at zero, as a share of the gradient's own scale.
+_PINNING = 1e6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Path:
+    """Row i of every array belongs to `scales[i]` times the penalty."""
+
+    scales: Array = field(repr=False)
+    x: Array = field(repr=False)
+    intercepts: Array = field(repr=False)
+    objectives: Array = field(repr=False)
+    #: NaN where there is no dual.
+    gaps: Array = field(repr=False)
+    n_iter: Array = field(repr=False)
+    converged: bool
+
+
+def path(
+    loss: Loss,
+    penalty: Penalty,
+    *,
+    scales: Any = 100,
+    ratio: float = 1e-2,
+    tol: float | None = None,
+    max_iter: int | None = None,
+) -> Path:
+    """Minimise loss(x) + scale·penalty(x) for each scale, each from the answer before it.
+
+    >>> from fista import L1, LeastSquares
+    >>> path(LeastSquares([[1, 0], [0, 1]], [4, 1]), L1(1), scales=3, ratio=1 / 16).x.round(9)
+    array([[0.  , 0.  ],
+           [3.  , 0.  ],
+           [3.75, 0.75]])
+
+    Args:
+        loss: The smooth part.
+        penalty: A norm, or any penalty if the scales are given.
+        scales: How many scales, in equal ratios from λmax, the least that keeps x at zero. Or the
+            scales themselves, best from the largest down.
+        ratio: The last scale over λmax.
+        tol: As for `solve`, at each scale.
+        max_iter: As for `solve`, at each scale.
+    """
+    own, solver = as_penalty(penalty), Solver(loss, tol=tol, max_iter=max_iter)
+    if isinstance(scales, numbers.Number):
+        if not 0 < as_number("ratio", ratio) <= 1:
+            raise ValueError(f"ratio is {ratio}. Choose it above 0 and at most 1.")
+        shares = np.geomspace(1, ratio, require_count("scales", scales))
+        scales = largest_scale(loss, own) * shares
+    scales = np.array(as_floats("scales", scales), np.float64)
+    if scales.ndim != 1 or scales.min() < 0:
+        raise ValueError("scales must be a count, or a vector of numbers that are zero or more.")
+    solutions, shortfalls = zip(*(solver(_times(own, scale)) for scale in scales), strict=True)
+    if short := [(scale, text) for scale, text in zip(scales, shortfalls, strict=True) if text]:
+        where = f"{len(short)} of {len(scales)} scales fell short, the first at {short[0][0]:.6g}"
+        warnings.warn(f"{where}. {short[0][1]}", ConvergenceWarning, stacklevel=2)
+    xp, intercepts = namespace(solutions[0].x), [s.intercept for s in solutions]
+    return Path(
+        scales=scales,
+        x=xp.stack([s.x for s in solutions]),
+        intercepts=xp.stack([xp.asarray(b) for b in intercepts]),
+        objectives=np.array([s.objective for s in solutions]),
+        gaps=np.array([math.nan if s.gap is None else s.gap for s in solutions]),
+        n_iter=np.array([s.n_iter for s in solutions]),
+        converged=not short,
+    )
+
+
+def largest_scale(loss: Loss, penalty: Any) -> float:
+    """λmax: the least multiple of the penalty at which every penalised entry is zero."""
+    x = loss.zeros()
+    if x is None or not can(penalty, Norm):
+        raise ValueError("λmax needs a data loss and a norm. Pass the scales themselves.")
+    gradient = getattr(loss, "origin_gradient", None)
+    gradient = loss.gradient(x) if gradient is None else gradient
+    has_free = can(penalty, HasFreeEntries) and is_numpy(x)
+    free = penalty.free_entries(tuple(x.shape)) if has_free else ()
+
+    def scale_at(gradient: Array) -> float:
+        if len(free):
+            gradient = gradient.copy()
+            gradient.flat[free] = 0
+        return float(penalty.dual_norm(-gradient))
+
+    with np.errstate(all="ignore"):
+        scale = scale_at(gradient)
+    if len(free) and 0 < scale < math.inf:
+        scale = scale_at(loss.gradient(Solver(loss)(_times(penalty, _PINNING * scale))[0].x))
+    if not scale < math.inf:
+        raise ValueError("No multiple of the penalty keeps x at zero. Pass the scales themselves.")
+    return scale
+
+
+def _times(penalty: Any, scale: float) -> Penalty:
+    return penalty.scaled(scale) if hasattr(penalty, "scaled") else Multiple(penalty, scale)

@@ -1,0 +1,154 @@
+"""The sorted ℓ1 norm of SLOPE, which makes entries zero and ties others in size."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fista.core.arrays import Array, Shape, is_complex, is_numpy
+from fista.core.checks import as_floats
+from fista.core.face import Face, blank_face
+from fista.core.jit import jitable
+from fista.core.partition import Coupled
+from fista.penalties.base import BuiltInPenalty, as_point
+
+
+@jitable
+def _by_size(x: Array, floor: float) -> Array:
+    """The entries above `floor` in magnitude, from the largest down."""
+    entries, keys, count = np.empty(x.size, np.int64), np.empty(x.size), 0
+    for j in range(x.size):
+        if abs(x[j]) > floor:
+            entries[count], keys[count], count = j, -abs(x[j]), count + 1
+    order = np.argsort(keys[:count])
+    for a in range(count):
+        order[a] = entries[order[a]]
+    return order
+
+
+@jitable
+class CompiledSortedL1(NamedTuple):
+    weights: Array
+
+    def prox_into(self, v: Array, steps: Array, out: Array) -> None:
+        # What lies below the least threshold ends at zero, and need not be sorted.
+        order = _by_size(v, steps[0] * self.weights[-1])
+        sums, ends, pools = np.empty(order.size), np.zeros(order.size + 1, np.int64), 0
+        for rank in range(order.size):
+            sums[pools], pools = abs(v[order[rank]]) - steps[0] * self.weights[rank], pools + 1
+            ends[pools] = rank + 1
+            while pools > 1 and sums[pools - 1] * (ends[pools - 1] - ends[pools - 2]) >= sums[
+                pools - 2
+            ] * (ends[pools] - ends[pools - 1]):
+                sums[pools - 2] += sums[pools - 1]
+                ends[pools - 1], pools = ends[pools], pools - 1
+        for j in range(out.size):
+            out[j] = 0.0
+        for pool in range(pools):
+            level = sums[pool] / (ends[pool + 1] - ends[pool])
+            for rank in range(ends[pool], ends[pool + 1]):
+                out[order[rank]] = math.copysign(level, v[order[rank]]) if level > 0 else 0.0
+
+    def value(self, x: Array) -> float:
+        order, value = _by_size(x, 0.0), 0.0
+        for rank in range(order.size):
+            value += self.weights[rank] * abs(x[order[rank]])
+        return value
+
+    def face(self, x: Array) -> Face:
+        """Entries of one size move as one, and may not pass the next size down."""
+        order, clusters = _by_size(x, 0.0), 0
+        for rank in range(order.size):
+            clusters += rank == 0 or abs(x[order[rank]]) < abs(x[order[rank - 1]])
+        face, c = blank_face(order.size, clusters, clusters), -1
+        for rank in range(order.size):
+            j = order[rank]
+            c += rank == 0 or abs(x[j]) < abs(x[order[rank - 1]])
+            face.entries[rank], face.cluster[rank] = j, c
+            face.signs[rank], face.position[c] = math.copysign(1.0, x[j]), abs(x[j])
+            face.slope[c] += self.weights[rank]
+        side, upper, factor, lower = face.walls
+        for c in range(clusters):
+            side[c], upper[c], lower[c] = 1.0, c, min(c + 1, clusters - 1)
+            factor[c] = 1.0 if c + 1 < clusters else 0.0
+        return face
+
+    def add_curvature(self, face: Face, hessian: Array) -> None:
+        return
+
+
+class SortedL1(BuiltInPenalty):
+    """Σ weightsᵢ·|x|₍ᵢ₎, where |x|₍₁₎ is the largest magnitude. The weights may not rise.
+
+    >>> SortedL1([2.0, 1.0]).prox([3.0, -2.5], step=1.0)
+    array([ 1.25, -1.25])
+    """
+
+    def __init__(self, weights: Any) -> None:
+        self._weights = np.array(as_floats("weights", weights), np.float64)
+        if self._weights.ndim != 1 or self._weights[-1] < 0 or np.any(np.diff(self._weights) > 0):
+            raise ValueError("weights must be a vector that never rises, and is zero or more.")
+
+    def __repr__(self) -> str:
+        return f"SortedL1({self._weights!r})"
+
+    def _magnitudes(self, x: Array) -> Array:
+        if not is_numpy(x):
+            raise TypeError("SortedL1 needs a NumPy unknown. Convert the data.")
+        if x.size != self._weights.size:
+            raise ValueError(
+                f"weights has {self._weights.size} entries but there are {x.size} unknowns."
+                " Give one for each."
+            )
+        return np.abs(x).reshape(-1).astype(np.float64, copy=False)
+
+    def _value(self, x: Array) -> float:
+        magnitudes = self._magnitudes(x)
+        descending = -np.sort(-magnitudes[magnitudes != 0])
+        return float(self._weights[: descending.size] @ descending)
+
+    def _prox(self, x: Array, step: float) -> Array:
+        from scipy.optimize import isotonic_regression
+
+        magnitudes = self._magnitudes(x)
+        order, shrunk = np.argsort(-magnitudes), np.empty_like(magnitudes)
+        shrunk[order] = isotonic_regression(
+            magnitudes[order] - step * self._weights, increasing=False
+        ).x
+        shrunk = np.maximum(shrunk, 0).reshape(x.shape)
+        return (np.sign(x) * shrunk if is_complex(x) else np.copysign(shrunk, x)).astype(x.dtype)
+
+    def _ratios(self, descending: Array) -> Array:
+        if not self._weights[0]:
+            return np.where(np.cumsum(descending) > 0, np.inf, 0.0)
+        return np.cumsum(descending) / np.cumsum(self._weights)
+
+    def dual_norm(self, v: Any) -> float:
+        """The largest ratio of a sum of the k largest magnitudes to that of the first k weights."""
+        return float(self._ratios(-np.sort(-self._magnitudes(as_point(v)))).max())
+
+    def free_entries(self, shape: Shape) -> Array:
+        return np.arange(0 if self._weights[0] else math.prod(shape))
+
+    def scaled(self, factor: float) -> "SortedL1":
+        return SortedL1(self._weights * factor)
+
+    def face(self, x: Array) -> Face:
+        return self.compiled(x.size).face(x.reshape(-1))
+
+    def partition(self, size: int) -> Coupled:
+        return Coupled(size)
+
+    def pressures(self, gradient: Array) -> Array:
+        """An entry moves if any sum of largest entries that it belongs to is too large."""
+        magnitudes = self._magnitudes(gradient)
+        order, pressures = np.argsort(-magnitudes), np.empty_like(magnitudes)
+        ratios = np.maximum.accumulate(self._ratios(magnitudes[order])[::-1])[::-1]
+        pressures[order] = ratios * (1 - 1e-15 * np.arange(order.size))  # Ties go by size.
+        return pressures
+
+    def restrict(self, blocks: Array) -> "SortedL1":
+        return SortedL1(self._weights[: blocks.size])
+
+    def compiled(self, size: int) -> CompiledSortedL1:
+        return CompiledSortedL1(self._weights)
