@@ -13,6 +13,8 @@ import fista
 SIZE = 12
 WEIGHTS = np.array([0, 1, np.inf, 2, 0.5, 0, 1, 1, np.inf, 3, 1, 0.1])
 LABELS = np.array([2, 0, 0, 1, 2, 2, 3, 1, 0, 2, 4, 1])
+RIDGE = np.resize([2, 0, 0.5], SIZE)
+FALLING = np.linspace(2, 0, SIZE)
 GROUP_WEIGHTS = np.array([1, 0, 2, np.inf, 0.5])
 
 
@@ -56,6 +58,15 @@ PENALTIES = {
     "l1-weights": Row(fista.L1(WEIGHTS), group_model(WEIGHTS, np.arange(SIZE))),
     "blocks": Row(fista.GroupL2(1.5, 3), group_model([1.5] * 4, np.arange(SIZE) // 3)),
     "labels": Row(fista.GroupL2(GROUP_WEIGHTS, LABELS), group_model(GROUP_WEIGHTS, LABELS)),
+    "positive": Row(fista.L1(0.7, positive=True), lambda x: (0.7 * cp.sum(x), [x >= 0]), False),
+    "elastic": Row(
+        fista.L1PlusL2(0.7, RIDGE), lambda x: (0.7 * cp.norm1(x) + RIDGE @ cp.square(x) / 2, [])
+    ),
+    "sparse-group": Row(
+        fista.GroupL2(0.8, LABELS, l1=0.4),
+        lambda x: (group_model([0.8] * 5, LABELS)(x)[0] + 0.4 * cp.norm1(x), []),
+    ),
+    "sorted": Row(fista.SortedL1(FALLING), lambda x: (cp.dotsort(cp.abs(x), FALLING), [])),
     "linf": Row(fista.LInf(2.5), lambda x: (2.5 * cp.norm_inf(x), [])),
 }
 # These take real NumPy arrays only, and have no working sets.

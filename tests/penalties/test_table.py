@@ -56,9 +56,7 @@ def test_another_array_library_gets_the_same_prox(row):
     assert row.penalty(result) == pytest.approx(row.penalty(expected))
 
 
-@pytest.mark.parametrize(
-    "name", [name for name, row in PENALTIES.items() if hasattr(row.penalty, "dual_norm")]
-)
+@pytest.mark.parametrize("name", [name for name in PENALTIES if name != "elastic"])
 def test_dual_norm_is_the_support_function_of_the_unit_ball(name):
     row, v, x = PENALTIES[name], POINT.copy(), cp.Variable(SIZE)
     v[row.penalty.free_entries(v.shape)] = 0

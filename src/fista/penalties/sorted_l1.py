@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, is_complex, is_numpy
+from fista.core.arrays import Array, Shape, device, is_complex, is_numpy, namespace
 from fista.core.checks import as_floats
 from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
@@ -93,8 +93,7 @@ class SortedL1(BuiltInPenalty):
         return f"SortedL1({self._weights!r})"
 
     def _magnitudes(self, x: Array) -> Array:
-        if not is_numpy(x):
-            raise TypeError("SortedL1 needs a NumPy unknown. Convert the data.")
+        x = x if is_numpy(x) else np.from_dlpack(x)
         if x.size != self._weights.size:
             raise ValueError(
                 f"weights has {self._weights.size} entries but there are {x.size} unknowns."
@@ -110,6 +109,8 @@ class SortedL1(BuiltInPenalty):
     def _prox(self, x: Array, step: float) -> Array:
         from scipy.optimize import isotonic_regression
 
+        if not is_numpy(x):  # Pooling has no form in the Array API.
+            return namespace(x).asarray(self._prox(np.from_dlpack(x), step), device=device(x))
         magnitudes = self._magnitudes(x)
         order, shrunk = np.argsort(-magnitudes), np.empty_like(magnitudes)
         shrunk[order] = isotonic_regression(

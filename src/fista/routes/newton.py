@@ -94,7 +94,7 @@ class NewtonSet(WorkingSet):
     def _search(
         self, penalty: Separable, x: Array, goal: Array, objective: float, promise: float
     ) -> tuple[Array, Array, float]:
-        """Halves the step from x to the goal until it gains enough, and adapts the floor to that."""
+        """Halves the step from x to the goal until it gains enough, and adapts the floor."""
         loss: Any = self._loss
         share, trial = 1.0, goal
         if not objective < np.inf:  # A start outside the penalty's domain can only gain.

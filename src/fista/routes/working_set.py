@@ -42,7 +42,7 @@ def suits(certifier: Certifier, x: Array) -> bool:
 
 
 class WorkingSet:
-    """For a quadratic loss. One instance may serve a run of penalties, each from the last answer."""
+    """For a quadratic loss. It may serve a run of penalties, each from the last answer."""
 
     def __init__(self, certifier: Certifier, x: Array) -> None:
         self._loss: Any = certifier.loss
