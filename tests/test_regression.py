@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.linear_model import Lasso
 
-from fista.regression import Dataset, column_deviations, fit_lasso
+from fista.regression import Dataset, fit_lasso
+from fista.regression.columns import column_deviations
 
 
 def dataset(X, y):

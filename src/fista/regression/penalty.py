@@ -1,0 +1,80 @@
+"""Builds a model's penalty, at alpha = 1."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fista.core.arrays import Array, Shape
+from fista.core.checks import as_array
+from fista.penalties.group_l2 import GroupL2
+from fista.penalties.l1 import L1
+from fista.penalties.l1_plus_l2 import L1PlusL2
+from fista.penalties.sorted_l1 import SortedL1
+from fista.regression.model import Model
+
+
+def takes_feature_weights(model: Model) -> bool:
+    """Whether the penalty can weigh features itself, which saves a scaled copy of X."""
+    if model.penalty == "group":
+        return model.groups is None and not model.l1_ratio
+    return model.penalty != "slope"
+
+
+def checked_weights(name: str, given: Any, count: int, unit: str) -> Array:
+    weights = as_array(name, given).astype(np.float64)
+    if weights.shape != (count,):
+        raise ValueError(
+            f"{name} has shape {weights.shape} but there are {count} {unit}s. Give one per {unit}."
+        )
+    if not weights.min() >= 0:
+        raise ValueError(f"{name} contains {weights.min()}. Weights must be zero or more.")
+    return weights
+
+
+def make_penalty(model: Model, shape: Shape, weights: Any = 1.0, deviations: Any = 1.0) -> Any:
+    """The penalty on w of this shape. Arrays of weights need `takes_feature_weights`."""
+    if model.penalty == "slope":
+        return SortedL1(_sequence(model, math.prod(shape)))
+    pinned = np.isinf(weights) | (deviations == 0)
+    weights, deviations = np.where(pinned, 1.0, weights), np.where(pinned, 1.0, deviations)
+    if model.penalty == "group":
+        return _group(model, shape, weights * deviations, pinned)
+    share = 1.0 if model.penalty == "l1" else 0.5 if model.l1_ratio is None else model.l1_ratio
+    l1 = np.where(pinned, np.inf, share * weights * deviations)
+    l2 = (1 - share) * weights * deviations**2
+    if l1.ndim and len(shape) == 2:
+        l1, l2 = l1[:, None], l2[:, None]
+    if share == 1:
+        return L1(l1, positive=model.positive)
+    return L1PlusL2(l1, l2, positive=model.positive)
+
+
+def _sequence(model: Model, size: int) -> Any:
+    if model.sequence is not None:
+        return checked_weights("sequence", model.sequence, size, "coefficient")
+    return -special.ndtri(model.q * np.arange(1, size + 1) / (2 * size))
+
+
+def _group(model: Model, shape: Shape, factors: Array, pinned: Array) -> GroupL2:
+    features, outputs = shape[0], math.prod(shape[1:])
+    groups: Any = outputs
+    sizes = np.ones(features, np.int64)
+    if model.groups is not None:
+        if np.shape(model.groups) != (features,):
+            raise ValueError(
+                f"The group labels have shape {np.shape(model.groups)} but there are {features}"
+                " features. Give one label per feature."
+            )
+        _, labels, sizes = np.unique(model.groups, return_inverse=True, return_counts=True)
+        groups = np.repeat(labels, outputs)
+    given, share = model.group_weights, model.l1_ratio or 0.0
+    if isinstance(given, str):
+        if given != "sqrt":
+            raise ValueError(f"The groups' weights are {given!r}. Give 'sqrt', or one per group.")
+        factors = factors * np.sqrt(sizes)
+    elif given is not None:
+        given = checked_weights("The groups' weights", given, sizes.size, "group")
+        pinned, factors = pinned | np.isinf(given), factors * np.where(np.isinf(given), 1, given)
+    return GroupL2(np.where(pinned, np.inf, (1 - share) * factors), groups, l1=share)

@@ -1,0 +1,127 @@
+"""A model bound to its data."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array
+from fista.core.checks import as_floats, as_number, require_count, require_nonnegative
+from fista.paths import _times, largest_scale
+from fista.penalties.base import BuiltInPenalty
+from fista.penalties.foreign import as_penalty
+from fista.regression.columns import column_deviations, scaled_columns
+from fista.regression.families import encode, make_loss
+from fista.regression.model import Model
+from fista.regression.penalty import checked_weights, make_penalty, takes_feature_weights
+from fista.regression.results import Fit
+from fista.solver import Solver
+
+# Stands in for an alpha_max of zero, so that a grid still has a logarithm.
+_LEAST_ALPHA = 1e-15
+
+
+class Problem:
+    """Turns a mean loss in the data's units into the solver's sum, and its answers back.
+
+    A `loss`, called as the data losses are, or a `penalty` object replaces the model's own.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        X: Any,
+        y: Array,
+        sample_weight: Array | None = None,
+        *,
+        loss: Callable[..., Any] | None = None,
+        penalty: Any = None,
+    ) -> None:
+        self.model, self.X, self.sample_weight = model, X, sample_weight
+        self.classes, self.y = encode(model, y)
+        self._total = len(y) if sample_weight is None else float(sample_weight.sum(dtype=float))
+        weights: Any = 1.0
+        if model.weights is not None:
+            weights = checked_weights("weights", model.weights, X.shape[1], "feature")
+        deviations = column_deviations(X, sample_weight) if model.standardize else 1.0
+        #: What the columns were multiplied by, if the penalty cannot weigh them.
+        self._factors: Array | None = None
+        is_weighted = model.standardize or model.weights is not None
+        if is_weighted and (penalty is not None or not takes_feature_weights(model)):
+            self._factors = _column_factors(weights, deviations)
+            X, weights, deviations = scaled_columns(X, self._factors), 1.0, 1.0
+        if loss is None:
+            self._loss = make_loss(model, X, self.y, sample_weight)
+        else:
+            self._loss = loss(X, y, sample_weight=sample_weight, intercept=model.intercept)
+        self._shape = self._loss.zeros().shape
+        if penalty is None:
+            penalty = make_penalty(model, self._shape, weights, deviations)
+        self._penalty: Any = _times(as_penalty(penalty), self._total)
+
+    @cached_property
+    def alpha_max(self) -> float:
+        """The least alpha at which every penalised coefficient is zero."""
+        if self.model.penalty == "elastic-net" and self.model.l1_ratio == 0:
+            raise ValueError(
+                "With l1_ratio=0 no alpha selects nothing. Give the alphas themselves."
+            )
+        return largest_scale(self._loss, self._penalty)
+
+    def grid(self, alphas: Any, ratio: float) -> Array:
+        """The given alphas from the largest down, or so many from alpha_max to `ratio` times it."""
+        if isinstance(alphas, numbers.Number):
+            if not 0 < as_number("The last alpha over the first", ratio) <= 1:
+                raise ValueError(f"The last alpha over the first is {ratio}. Choose it in (0, 1].")
+            shares = np.geomspace(1, ratio, require_count("alphas", alphas))
+            return (self.alpha_max or _LEAST_ALPHA) * shares
+        alphas = as_floats("alphas", alphas, np.float64)
+        if alphas.ndim != 1 or alphas.min() < 0:
+            raise ValueError(
+                "alphas must be a count, or a vector of numbers that are zero or more."
+            )
+        return -np.sort(-alphas)
+
+    def fit(self, alpha: float, start: Array | None = None) -> Fit:
+        """`start` holds coefficients to begin from. It is passed over if its shape is wrong."""
+        return next(self.fits([require_nonnegative("alpha", alpha)], start))
+
+    def fits(self, alphas: Iterable[float], start: Array | None = None) -> Iterator[Fit]:
+        """Each fit starts from the one before it."""
+        model, factors = self.model, self._factors
+        solver = Solver(self._loss, self._unknown(start), tol=model.tol, max_iter=model.max_iter)
+        for alpha in map(float, alphas):
+            solution, shortfall = solver(_times(self._penalty, alpha))
+            x = solution.x
+            yield Fit(
+                alpha=alpha,
+                coefficients=x if factors is None else (x.T * factors).T.astype(x.dtype),
+                intercept=solution.intercept,
+                classes=self.classes,
+                objective=float(solution.objective) / self._total,
+                gap=math.nan if solution.gap is None else float(solution.gap) / self._total,
+                converged=solution.converged,
+                status=solution.status,
+                n_iter=solution.n_iter,
+                shortfall=shortfall,
+            )
+
+    def _unknown(self, start: Array | None) -> Array | None:
+        if start is None or start.shape != self._shape:
+            return None
+        if self._factors is not None:
+            start = (start.T / np.where(self._factors > 0, self._factors, np.inf)).T
+        # A step of zero only clears the entries that are pinned, or of a forbidden sign.
+        return self._penalty.prox(start, 0) if isinstance(self._penalty, BuiltInPenalty) else start
+
+
+def _column_factors(weights: Any, deviations: Any) -> Array:
+    if not np.all(weights):
+        raise ValueError(
+            "weights contains 0, but this penalty cannot free a single feature."
+            " Give weights above zero, or free a whole group."
+        )
+    return 1 / (weights * np.where(deviations > 0, deviations, np.inf))
