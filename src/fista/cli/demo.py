@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from fista.cli.fit import print_fit
 from fista.cli.terminal import NOT_CONVERGED, print_table, tell
 
 
@@ -16,18 +15,19 @@ def demo(
 ) -> None:
     """Fit real data, race the FISTA schemes and save a picture."""
     from fista import plots
+    from fista.cli.fit_report import print_fit
     from fista.experiments.diabetes import diabetes
     from fista.experiments.problems import l1_problem
     from fista.experiments.race import BASELINE, THRESHOLD, race
     from fista.files.atomic import atomic_output
-    from fista.regression import fit_lasso
+    from fista.regression import Model, fit
 
     plots.require_format(output)
     with atomic_output(output) as picture:
         print("1. Diabetes progression after a year (Efron, Hastie, Johnstone and Tibshirani 2004)")
-        dataset = diabetes()
-        result = fit_lasso(dataset)
-        print_fit(dataset, result)
+        model, dataset = Model(standardize=True), diabetes()
+        result = fit(model, dataset, 0.1, relative=True)
+        print_fit(model, dataset, result)
 
         problem = l1_problem()
         size = "{} x {}".format(*problem.K.shape)

@@ -5,13 +5,11 @@ fell short of the tolerance, and the caller must pass it on.
 """
 
 from fista.regression.dataset import Dataset
-from fista.regression.lasso import DEFAULT_ALPHA_RATIO, fit_lasso
 from fista.regression.model import LOSSES, PENALTIES, Model
 from fista.regression.results import CrossValidation, Curve, Fit, Path
 from fista.regression.tasks import alpha_max, cross_validate, fit, fit_path
 
 __all__ = [
-    "DEFAULT_ALPHA_RATIO",
     "LOSSES",
     "PENALTIES",
     "CrossValidation",
@@ -23,6 +21,5 @@ __all__ = [
     "alpha_max",
     "cross_validate",
     "fit",
-    "fit_lasso",
     "fit_path",
 ]

@@ -31,8 +31,8 @@ def encode(model: Model, y: Array) -> tuple[Array | None, Array]:
         raise ValueError(f"The target has one class only, {classes[0]}. Give at least two.")
     if classes.size > 2 and model.loss == "logistic":
         raise ValueError(
-            f"The target has {classes.size} classes, but the logistic loss takes two."
-            " Choose the multinomial loss."
+            f"The target has {classes.size} classes. Only binary classification is supported."
+            " For more classes, choose the multinomial loss."
         )
     return classes, numbers
 
@@ -44,7 +44,7 @@ def make_loss(model: Model, X: Any, y: Array, sample_weight: Array | None) -> An
         return Huber(X, y, model.delta, **shared)
     if model.loss == "logistic":
         return Logistic(X, 2 * y - 1, **shared)
-    kinds = {"squared": LeastSquares, "multinomial": Multinomial, "poisson": Poisson}
+    kinds: Any = {"squared": LeastSquares, "multinomial": Multinomial, "poisson": Poisson}
     return kinds[model.loss](X, y, **shared)
 
 
