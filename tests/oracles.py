@@ -60,7 +60,8 @@ PENALTIES = {
     "labels": Row(fista.GroupL2(GROUP_WEIGHTS, LABELS), group_model(GROUP_WEIGHTS, LABELS)),
     "positive": Row(fista.L1(0.7, positive=True), lambda x: (0.7 * cp.sum(x), [x >= 0]), False),
     "elastic": Row(
-        fista.L1PlusL2(0.7, RIDGE), lambda x: (0.7 * cp.norm1(x) + RIDGE @ cp.square(x) / 2, [])
+        fista.L1PlusL2(0.7, RIDGE),
+        lambda x: (0.7 * cp.norm1(x) + RIDGE @ cp.square(cp.abs(x)) / 2, []),
     ),
     "sparse-group": Row(
         fista.GroupL2(0.8, LABELS, l1=0.4),

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import fista
-from tests.oracles import PENALTIES, SIZE, minimise
+from tests.oracles import PENALTIES, RIDGE, SIZE, WEIGHTS, minimise
 
 ROWS = 40
 PAIRED = ("l1", "l1-weights", "positive", "elastic", "labels", "sparse-group", "sorted", "linf")
@@ -48,9 +48,12 @@ LOSSES = {
 
 
 def penalty_for(loss, name):
-    penalty = PENALTIES[name].penalty
-    is_matrix = loss in ("multinomial", "tasks") and name == "l1-weights"
-    return fista.L1(penalty._weights.values.reshape(-1, CLASSES)) if is_matrix else penalty
+    """Weights for each entry take the unknown's shape."""
+    if loss in ("multinomial", "tasks") and name == "l1-weights":
+        return fista.L1(WEIGHTS.reshape(-1, CLASSES))
+    if loss in ("multinomial", "tasks") and name == "elastic":
+        return fista.L1PlusL2(0.7, RIDGE.reshape(-1, CLASSES))
+    return PENALTIES[name].penalty
 
 
 @cache
