@@ -26,7 +26,7 @@ def test_the_quick_start_gives_glmnets_published_coefficients(run, shared_data):
 @pytest.mark.parametrize(
     ("flags", "slope", "intercept"),
     [
-        ([], 2.7, 1.6),
+        (["--alpha-ratio", 0.1], 2.7, 1.6),
         (["--alpha-ratio", 0.5], 1.5, 4),
         (["--alpha", 2**0.5], 2, 3),
         (["--alpha", 1, "--no-standardize"], 2.5, 2),
@@ -38,7 +38,6 @@ def test_each_flag_gives_its_closed_form(run, flags, slope, intercept):
     result = run("fit", "line.csv", "--json", "--tol", 1e-12, *flags)
     fit = json.loads(result.out)
     assert [fit["coefficients"]["x"], fit["intercept"]] == pytest.approx([slope, intercept])
-    assert ("--alpha-ratio 0.1" in result.err) == (not flags)
 
 
 def test_the_three_formats_give_one_fit(run):
@@ -60,7 +59,7 @@ def test_the_flags_for_tables_reach_the_reader(run):
     rows = "".join(f"{3 * x + 1},000:{x}:{x % 2}:{x * x}\n" for x in range(5)) + "void:1:1:1\n"
     Path("a.txt").write_text("a:b:c:d\ny:ж:odd:junk\n" + rows, encoding="cp1251")
     flags = "--separator : --decimal comma --header-line 2 --encoding cp1251 --missing void"
-    flags += " --drop junk --categorical odd --target y --json"
+    flags += " --drop junk --categorical odd --target y --json --alpha-ratio 0.1"
     result = run("fit", "a.txt", *flags.split())
     assert json.loads(result.out)["coefficients"] == pytest.approx({"ж": 2.7}, abs=1e-2)
     assert "'odd' is text" in result.err

@@ -12,7 +12,7 @@ def test_help_lists_the_commands_and_loads_nothing_heavy():
         check=True,
     )
     loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
-    assert {"demo", "fit"} <= set(result.stdout.split())
+    assert {"demo", "fit", "predict"} <= set(result.stdout.split())
     assert "typer" in loaded
     assert not loaded & {"pandas", "sklearn", "matplotlib", "numba"}
 

@@ -52,15 +52,15 @@ def test_the_default_target_is_the_last_column_and_is_reported(read):
     assert "last column, 'y'" in read.notes
 
 
-def test_a_target_of_two_classes_is_coded_and_reported(read):
-    assert_array_equal(read("a,y\n1,yes\n2,no\n3,\n4,yes\n").y, [1, 0, 1])
-    assert "'no' is 0 and 'yes' is 1" in read.notes
+def test_a_target_of_text_is_coded_in_sorted_order(read):
+    data = read("a,y\n1,yes\n2,no\n3,\n4,yes\n")
+    assert_array_equal(data.y, [1, 0, 1])
+    assert data.classes == ("no", "yes")
 
 
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (TOWNS, {"target": "town"}, "holds text"),
         (TOWNS, {"target": "z"}, "'z' is not a column. Choose from 'name', 'town', 'y'"),
         (TOWNS, {"drop": ("town",)}, "No column is left"),
         ("a,y\n1,\n2,\n3,4\n", {}, "two complete rows"),

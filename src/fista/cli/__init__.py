@@ -12,6 +12,7 @@ from fista.cli.deblur import deblur
 from fista.cli.demo import demo
 from fista.cli.denoise import denoise
 from fista.cli.fit import fit
+from fista.cli.predict import predict
 from fista.cli.reproduce import reproduce
 from fista.cli.separate import separate
 from fista.cli.terminal import BAD_INPUT, tell
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(fit)
+app.command()(predict)
 app.command()(deblur)
 app.command()(denoise)
 app.command()(separate)

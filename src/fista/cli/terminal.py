@@ -1,11 +1,12 @@
 """Results go to standard output and messages to standard error, both as plain text."""
 
-import re
 import signal
 import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+
+from fista.files.cells import without_controls
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -13,24 +14,19 @@ NOT_CONVERGED = 3
 
 def tell(message: str) -> None:
     sys.stdout.flush()  # Keeps the order when both streams go to one file.
-    print(_inert(message), file=sys.stderr)
+    print(without_controls(message), file=sys.stderr)
 
 
 def print_table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> None:
     """Names on the left and figures on the right. Nothing is cut, wrapped or read as markup."""
     from rich.cells import cell_len
 
-    lines = [[_inert(cell) for cell in row] for row in (header, *rows)]
+    lines = [[without_controls(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         figures = (gap + cell for gap, cell in zip(gaps[1:], line[1:], strict=True))
         print("  ".join([line[0] + gaps[0], *figures]))
-
-
-def _inert(text: str) -> str:
-    """Spell out control characters, so that a file's text cannot drive the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 @contextmanager

@@ -48,6 +48,11 @@ def tidy(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell).translate(_LOOKALIKES).split())
 
 
+def without_controls(text: str) -> str:
+    """Spell out control characters, so that a file's text cannot drive the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
 def folded(name: str) -> str:
     """What two spellings of one name have in common."""
     return unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", " ").rstrip(".")

@@ -1,13 +1,16 @@
 """Read a regression problem from a file, whose content rather than its name gives the format."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
+from enum import Enum
 from pathlib import Path
 
 from fista.files.npz import read_npz
 from fista.files.options import Report, TableOptions
+from fista.files.schema import Design
 from fista.files.svmlight import is_svmlight, read_svmlight
 from fista.files.text import decode, decompress
-from fista.regression import Dataset
 
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -20,32 +23,49 @@ _UNREAD = {
 }
 
 
-def read_dataset(path: Path, options: TableOptions, report: Report) -> Dataset:
+class Format(Enum):
+    TABLE = "a table"
+    NPZ = "an .npz archive"
+    SVMLIGHT = "an svmlight file"
+
+
+def read_dataset(path: Path, options: TableOptions, report: Report) -> Design:
     """Read a delimited table, svmlight or .npz; `report` hears of every choice made."""
+    with open_data(path, options, report) as (kind, content, text):
+        if kind is Format.NPZ:
+            return read_npz(content)
+        if kind is Format.SVMLIGHT:
+            return read_svmlight(text)
+
+        # pandas is slow to import, and only tables need it.
+        from fista.files.design import build_design
+        from fista.files.table import read_table
+
+        return build_design(read_table(text, options, report), options, report)
+
+
+@contextmanager
+def open_data(
+    path: Path, options: TableOptions, report: Report
+) -> Iterator[tuple[Format, bytes, str]]:
+    """A file's format, bytes and text, if it has any. Errors in the block gain the file's name."""
     try:
-        return _read(decompress(path.read_bytes()), options, report)
+        content = decompress(path.read_bytes())
+        if unread := _unread_kind(content):
+            raise ValueError(f"This is {unread}. Save the data as CSV, svmlight or .npz.")
+        if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            kind, text = Format.NPZ, ""
+        else:
+            text = decode(content, options.encoding, report)
+            is_pairs = options.separator is None and is_svmlight(text)
+            kind = Format.SVMLIGHT if is_pairs else Format.TABLE
+        if kind is not Format.TABLE:
+            _refuse_table_options(options, kind.value)
+        yield kind, content, text
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-
-
-def _read(content: bytes, options: TableOptions, report: Report) -> Dataset:
-    if kind := _unread_kind(content):
-        raise ValueError(f"This is {kind}. Save the data as CSV, svmlight or .npz.")
-    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        _refuse_table_options(options, "an .npz archive")
-        return read_npz(content)
-    text = decode(content, options.encoding, report)
-    if options.separator is None and is_svmlight(text):
-        _refuse_table_options(options, "an svmlight file")
-        return read_svmlight(text)
-
-    # pandas is slow to import, and only tables need it.
-    from fista.files.design import build_design
-    from fista.files.table import read_table
-
-    return build_design(read_table(text, options, report), options, report)
 
 
 def _unread_kind(content: bytes) -> str | None:

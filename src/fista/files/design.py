@@ -7,39 +7,44 @@ import numpy as np
 import pandas as pd
 
 from fista.files.cells import folded
+from fista.files.layout import Layout
 from fista.files.options import Report, TableOptions, listing
-from fista.files.table import find_column, replace_columns, text_columns
-from fista.regression import Dataset
+from fista.files.schema import Column, Design, TableSchema
+from fista.files.table import Table, find_column, replace_columns, text_columns
 
 MAX_CATEGORIES = 200
+SHORT_CODE = 2
 _IDENTIFIER_NAME = re.compile(r"(?i:(.*[ _.])?id|index|row|unnamed: 0)|.*[a-z]I[Dd]")
 _DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([ T].*)?|\d\d?([-/.])\w{1,3}\3\d\d(\d\d)?( .*)?")
 
 
-def build_design(table: pd.DataFrame, options: TableOptions, report: Report) -> Dataset:
+def build_design(source: Table, options: TableOptions, report: Report) -> Design:
+    table = source.frame
     target = _choose_target(table, options.target, report)
     stated = {folded(name) for name in options.categorical}
     text = set(text_columns(table))
     spelled = {name: _one_spelling(table[name], report) for name in text_columns(table)}
-    if target in text:
-        spelled[target] = _two_classes(spelled[target], report)
     table = replace_columns(table, spelled)
 
     left_out: dict[str, list[str]] = {}
     for name, column in table.items():
         if name != target and folded(name) not in stated and (reason := _unusable(column)):
             left_out.setdefault(reason, []).append(name)
-    for reason, columns in left_out.items():
-        report(f"Left out, as {reason}: {listing(columns)}.")
-        table = table.drop(columns=columns)
+    for reason, names in left_out.items():
+        report(f"Left out, as {reason}: {listing(names)}.")
+        table = table.drop(columns=names)
     table = _complete_rows(table, report)
 
-    features: list[str] = []
+    columns: list[Column] = []
     values: list[pd.Series] = []
-    for name, column in table.drop(columns=target).items():
-        encoded = _indicators(column, report) if name in text else {name: column}
-        features += encoded
-        values += encoded.values()
+    for name, cells in table.drop(columns=target).items():
+        levels = _levels(cells, report) if name in text else ()
+        columns.append(Column(name, levels, source.units.get(name, "")))
+        values += indicators(cells, columns[-1]) if levels else [cells]
+    missing = tuple(dict.fromkeys(options.missing))
+    widths = _widths(source.layout, target)
+    schema = TableSchema(tuple(columns), missing, widths, options.decimal or "")
+    features = schema.features
     if not features:
         raise ValueError(
             f"No column is left to predict {target!r} from. Check --separator and --drop, "
@@ -48,7 +53,25 @@ def build_design(table: pd.DataFrame, options: TableOptions, report: Report) -> 
     if repeated := [name for name, count in Counter(features).items() if count > 1]:
         raise ValueError(f"{listing(repeated)} is both a column and a category. Rename the column.")
     X = np.array(values, dtype=np.float64).T
-    return Dataset(X, table[target].to_numpy(np.float64), features, target)
+    classes = tuple(sorted(table[target].unique())) if target in text else ()
+    y = (
+        table[target].map({label: k for k, label in enumerate(classes)})
+        if classes
+        else table[target]
+    )
+    return Design(X, y.to_numpy(np.float64), features, target, schema=schema, classes=classes)
+
+
+def indicators(cells: pd.Series, column: Column) -> list[pd.Series]:
+    return [cells == level for level in column.levels[1:]]
+
+
+def _widths(layout: Layout, target: str) -> tuple[int, ...]:
+    """Names that stand for positions still hold without the target only if it came last."""
+    width = len(layout.names)
+    if layout.has_header:
+        return ()
+    return (width - 1, width) if target == layout.names[-1] else (width,)
 
 
 def _choose_target(table: pd.DataFrame, wanted: str | None, report: Report) -> str:
@@ -64,7 +87,7 @@ def _one_spelling(column: pd.Series, report: Report) -> pd.Series:
     """Merge 'Male' and 'male' into the commoner. Codes such as 'Aa' and 'aa' stay apart."""
     commonest: dict[str, str] = {}
     spelling = {
-        cell: commonest.setdefault(folded(cell), cell) if len(cell) > 2 else cell
+        cell: commonest.setdefault(folded(cell), cell) if len(cell) > SHORT_CODE else cell
         for cell in column.value_counts().index
     }
     if merged := [cell for cell, chosen in spelling.items() if cell != chosen]:
@@ -102,21 +125,10 @@ def _complete_rows(table: pd.DataFrame, report: Report) -> pd.DataFrame:
     return complete
 
 
-def _indicators(column: pd.Series, report: Report) -> dict[str, pd.Series]:
+def _levels(column: pd.Series, report: Report) -> tuple[str, ...]:
     baseline, *others = sorted(column.unique())
     report(
         f"Column {column.name!r} is text: it becomes {len(others)} indicator "
         f"column{'' if len(others) == 1 else 's'}, against the baseline {baseline!r}."
     )
-    return {f"{column.name}={level}": column == level for level in others}
-
-
-def _two_classes(column: pd.Series, report: Report) -> pd.Series:
-    levels = sorted(column.dropna().unique())
-    if len(levels) != 2:
-        raise ValueError(
-            f"The target {column.name!r} holds text ({listing(levels, 2)}), and must hold numbers "
-            "or two classes. Choose another with --target."
-        )
-    report(f"The target {column.name!r} is text: {levels[0]!r} is 0 and {levels[1]!r} is 1.")
-    return column.map({levels[0]: 0.0, levels[1]: 1.0})
+    return (baseline, *others)

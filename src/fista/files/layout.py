@@ -1,11 +1,11 @@
 """Tell a table's names and rows from the titles and notes around them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from fista.files.cells import is_number, is_word, tidy
+from fista.files.cells import folded, is_number, is_word, tidy
 from fista.files.header import find_header
 from fista.files.options import Report, TableOptions, listing
 from fista.files.records import (
@@ -26,6 +26,7 @@ class Layout:
     names: list[str]
     rows: dict[int, str]
     has_row_labels: bool
+    has_header: bool
 
 
 def find_layout(text: str, options: TableOptions, report: Report) -> Layout:
@@ -47,20 +48,21 @@ def find_layout(text: str, options: TableOptions, report: Report) -> Layout:
         elif 2 * sum(is_number(tidy(field)) for field in header.fields) > len(header.fields):
             report(f"Line {header.line} is read as the header. If it is data, use --header-line 0.")
     else:
-        header, start = _stated_header(lines, separator, options.header_line)
+        header, start = stated_header(lines, separator, options.header_line)
     if above := [r.line for r in sample if r.line < (header.line if header else start)]:
         report(f"Skipped above the table: line {listing(above)}.")
 
-    names = _header_cells(header, [record for record in sample if record.line >= start])
+    top = [record for record in sample if record.line >= start]
+    names = column_names(header, top)
     body = (record for record in chain(sample, records) if record.line >= start)
-    rows = {r.line: r.source for r in _data_rows(body, header, len(names), report)}
+    rows = {r.line: r.source for r in data_rows(body, header, len(names), report)}
     if not rows:
         raise ValueError("The file has no rows of data. Check that it was saved in full.")
-    has_row_labels = header is not None and not names[0]
-    return Layout(separator, _distinct(names), rows, has_row_labels)
+    has_row_labels = header is not None and not _header_cells(header, top)[0]
+    return Layout(separator, names, rows, has_row_labels, has_header=header is not None)
 
 
-def _stated_header(lines: list[str], separator: str, line: int) -> tuple[Record | None, int]:
+def stated_header(lines: list[str], separator: str, line: int) -> tuple[Record | None, int]:
     header = next((r for r in split_records(lines, separator) if r.line >= line), None)
     if line and (header is None or header.line != line):
         raise ValueError(f"Line {line} is empty or past the end. Correct --header-line.")
@@ -81,23 +83,33 @@ def _header_cells(header: Record | None, body: list[Record]) -> list[str]:
     return names
 
 
-def _distinct(cells: list[str]) -> list[str]:
+def column_names(header: Record | None, body: list[Record]) -> list[str]:
+    cells = _header_cells(header, body)
     names = [cell or f"x{position}" for position, cell in enumerate(cells, start=1)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"Several columns are named {listing(repeated)}. Give each its own name.")
     return names
 
 
-def _data_rows(
-    body: Iterable[Record], header: Record | None, width: int, report: Report
+def data_rows(
+    body: Iterable[Record],
+    header: Record | None,
+    width: int,
+    report: Report,
+    *,
+    levels: Container[str] = (),
 ) -> Iterator[Record]:
+    """A row that holds only a phrase is a note, unless that is one of the known `levels`."""
     skipped = []
     for record in body:
         fields = record.fields
         fits = len(fields) >= width and not "".join(fields[width:]).strip()
         label = next(field.strip() for field in fields if field.strip())
         is_note = not fits and label.startswith("#")
-        is_note |= " " in label and not "".join(fields[1:]).strip() and is_word(tidy(label))
+        stands_alone = width > 1 and not "".join(fields[1:]).strip()
+        is_note |= (
+            stands_alone and " " in label and is_word(tidy(label)) and folded(label) not in levels
+        )
         if is_note or (header and fields == header.fields):
             skipped.append(record.line)
         elif not fits:

@@ -9,20 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fista.files.options import listing
-from fista.regression import Dataset
+from fista.files.schema import Design, MatrixSchema
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, TokenError)
 
 
-def read_npz(content: bytes) -> Dataset:
+def read_npz(content: bytes) -> Design:
     """Features are named x1, x2, … after their columns. Nothing is ever unpickled."""
-    try:
-        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            X, y = _array(archive, "X"), _array(archive, "y")
-    except _DAMAGE as error:
-        raise ValueError(f"The archive is damaged ({error}). Save or copy it again.") from error
-    if X.ndim != 2 or X.size == 0:
-        raise ValueError(f"X has shape {X.shape}. Save it as a matrix with a row for each sample.")
+    X, y = read_npz_features(content), _load(content, "y")
     if y.shape not in ((y.size,), (y.size, 1), (1, y.size)):
         raise ValueError(
             f"y has shape {y.shape}. Save it as a vector with a value for each sample."
@@ -32,7 +26,23 @@ def read_npz(content: bytes) -> Dataset:
             f"y has {y.size} values but X has {len(X)} rows. Save one value for each row, "
             "or X.T if samples are in columns."
         )
-    return Dataset(X, y.ravel(), [f"x{j + 1}" for j in range(X.shape[1])], "y")
+    schema = MatrixSchema(1, X.shape[1], sparse=False)
+    return Design(X, y.ravel(), schema.features, "y", schema=schema)
+
+
+def read_npz_features(content: bytes) -> NDArray[np.float64]:
+    X = _load(content, "X")
+    if X.ndim != 2 or X.size == 0:
+        raise ValueError(f"X has shape {X.shape}. Save it as a matrix with a row for each sample.")
+    return X
+
+
+def _load(content: bytes, key: str) -> NDArray[np.float64]:
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            return _array(archive, key)
+    except _DAMAGE as error:
+        raise ValueError(f"The archive is damaged ({error}). Save or copy it again.") from error
 
 
 def _array(archive: np.lib.npyio.NpzFile, key: str) -> NDArray[np.float64]:

@@ -11,7 +11,7 @@ from fista.files.cells import is_number, tidy
 
 SAMPLE_RECORDS = 100
 # Commas also occur inside numbers and text, so they lose a tie.
-_SEPARATORS = "\t;|,"
+SEPARATORS = "\t;|,"
 
 
 class Record(NamedTuple):
@@ -20,13 +20,15 @@ class Record(NamedTuple):
     source: str
 
 
-def split_records(lines: list[str], separator: str, *, strict: bool = True) -> Iterator[Record]:
-    """The records that hold anything, each with its first line's number."""
+def split_records(
+    lines: list[str], separator: str, *, strict: bool = True, keep_empty: bool = False
+) -> Iterator[Record]:
+    """The records that hold anything, or with `keep_empty` any cell, each with its first line."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     done = 0
     try:
         for fields in reader:
-            if any(field.strip() for field in fields):
+            if (keep_empty and fields) or any(field.strip() for field in fields):
                 yield Record(done + 1, fields, "".join(lines[done : reader.line_num]))
             done = reader.line_num
     except csv.Error as error:
@@ -47,8 +49,8 @@ def split_lines(text: str) -> list[str]:
 
 def find_separator(lines: list[str]) -> str:
     """The separator that gives the most records one width."""
-    regular = {mark: _regular_records(lines, mark) for mark in _SEPARATORS + " "}
-    best = max(_SEPARATORS, key=lambda mark: len(regular[mark]))
+    regular = {mark: _regular_records(lines, mark) for mark in SEPARATORS + " "}
+    best = max(SEPARATORS, key=lambda mark: len(regular[mark]))
     # Any prose has spaces, so they must also yield as many numbers as the best of the others.
     spaces_fit = len(regular[" "]) > len(regular[best])
     return " " if spaces_fit and _numbers(regular[" "]) >= _numbers(regular[best]) else best

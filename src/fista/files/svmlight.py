@@ -6,7 +6,7 @@ import re
 import numpy as np
 from scipy import sparse
 
-from fista.regression import Dataset
+from fista.files.schema import Design, MatrixSchema
 
 MAX_COLUMNS = 50_000_000
 _ROW = re.compile(r"^[ \t]*[-+.,\deE]+[ \t]+(qid:\d+[ \t]+)?\d+:[^\s:,;]+(?=[ \t]|$)", re.MULTILINE)
@@ -19,7 +19,7 @@ def is_svmlight(text: str) -> bool:
     return row is not None and not _WORD.search(text, 0, row.start())
 
 
-def read_svmlight(text: str) -> Dataset:
+def read_svmlight(text: str) -> Design:
     """Each feature is named after its index in the file, be that zero-based or one-based."""
     try:
         X, y = _load(text)
@@ -31,8 +31,8 @@ def read_svmlight(text: str) -> Dataset:
             "Number the features consecutively."
         )
     first = 0 if (X.indices == 0).any() else 1
-    features = [f"x{index}" for index in range(first, X.shape[1])]
-    return Dataset(sparse.csc_array(X)[:, first:], y, features, "y")
+    schema = MatrixSchema(first, X.shape[1] - 1, sparse=True)
+    return Design(sparse.csc_array(X)[:, first:], y, schema.features, "y", schema=schema)
 
 
 def _load(text: str) -> tuple[sparse.csr_matrix, np.ndarray]:

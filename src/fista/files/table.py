@@ -2,14 +2,15 @@
 
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fista.files.cells import MISSING, folded, parse_number, tidy
-from fista.files.columns import evident_marks, inferred_mark, numbers_in, place, to_floats
+from fista.files.columns import Numbers, evident_marks, inferred_mark, numbers_in, place, to_floats
 from fista.files.layout import Layout, find_layout
 from fista.files.options import Report, TableOptions, listing
 from fista.files.records import SAMPLE_RECORDS
@@ -20,8 +21,15 @@ _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _TOTAL = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|gesamt|mean|average):?")
 
 
-def read_table(text: str, options: TableOptions, report: Report) -> pd.DataFrame:
-    """Columns are float64 or text, with NaN where a value is missing."""
+class Table(NamedTuple):
+    """The frame's columns are float64 or text, with NaN where a value is missing."""
+
+    frame: pd.DataFrame
+    units: dict[str, str]
+    layout: Layout
+
+
+def read_table(text: str, options: TableOptions, report: Report) -> Table:
     layout = find_layout(text, options, report)
     dropped = {find_column(layout.names, name, "--drop") for name in options.drop}
     as_text = {find_column(layout.names, name, "--categorical") for name in options.categorical}
@@ -31,6 +39,20 @@ def read_table(text: str, options: TableOptions, report: Report) -> pd.DataFrame
     names = [name for name in layout.names if name not in dropped]
     if not names:
         raise ValueError("No column is left. Pass fewer of them to --drop.")
+    return read_columns(layout, names, as_text, options, report)
+
+
+def read_columns(
+    layout: Layout,
+    names: list[str],
+    as_text: set[str],
+    options: TableOptions,
+    report: Report,
+    *,
+    find_numbers: Callable[[pd.Series], Numbers | None] = numbers_in,
+    levels: Container[str] = (),
+) -> Table:
+    """`levels` are known categories, folded: a last row with one of them is not a summary."""
     missing = MISSING | {tidy(cell) for cell in options.missing}
 
     # pandas converts plain numbers quickly, but would take 1.234 at face value in a file where
@@ -43,9 +65,9 @@ def read_table(text: str, options: TableOptions, report: Report) -> pd.DataFrame
     )
     if not settled:
         table = _parse(layout, names, names, missing, mark)
-    table = _without_total(table, report)
+    table = _without_total(table, levels, report)
 
-    found = {name: numbers_in(table[name]) for name in text_columns(table) if name not in as_text}
+    found = {name: find_numbers(table[name]) for name in text_columns(table) if name not in as_text}
     numeric = {name: numbers for name, numbers in found.items() if numbers}
     marks = {name: evident_marks(numbers) for name, numbers in numeric.items()}
     file_marks = {mark} if settled else set().union(*marks.values())
@@ -59,7 +81,8 @@ def read_table(text: str, options: TableOptions, report: Report) -> pd.DataFrame
         converted[name] = converted[name].mask(converted[name].isin(codes))
     table = replace_columns(table, converted)
     _require_finite(table.select_dtypes("number"))
-    return table
+    units = {name: next(iter(numbers.values())).unit for name, numbers in numeric.items()}
+    return Table(table, units, layout)
 
 
 def find_column(names: list[str], wanted: str, flag: str) -> str:
@@ -139,14 +162,16 @@ def _hints_at_other_mark(table: pd.DataFrame, as_text: set[str], mark: str) -> b
     )
 
 
-def _without_total(table: pd.DataFrame, report: Report) -> pd.DataFrame:
+def _without_total(table: pd.DataFrame, levels: Container[str], report: Report) -> pd.DataFrame:
     """Remove a spreadsheet's closing rows, whose label is no value of its column elsewhere."""
     for name in text_columns(table):
         label = table[name].iloc[-1]
-        is_total = isinstance(label, str) and _TOTAL.fullmatch(label)
+        is_total = (
+            isinstance(label, str) and _TOTAL.fullmatch(label) and folded(label) not in levels
+        )
         if is_total and len(table) > 1 and (table[name] == label).sum() == 1:
             report(f"Skipped as a summary of the other rows: line {table.index[-1]}, {label!r}.")
-            return _without_total(table.iloc[:-1], report)
+            return _without_total(table.iloc[:-1], levels, report)
     return table
 
 

@@ -6,7 +6,7 @@ from itertools import cycle
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, less the yellow. Seven colours and four dashes give 28 distinct lines.
-_COLOURS = ("#56B4E9", "#000000", "#E69F00", "#009E73", "#CC79A7", "#0072B2", "#D55E00")
+COLOURS = ("#56B4E9", "#000000", "#E69F00", "#009E73", "#CC79A7", "#0072B2", "#D55E00")
 _DASHES = ("--", "-", "-.", ":")
 
 
@@ -14,7 +14,7 @@ def convergence(changes: Mapping[str, Sequence[float]], *, title: str) -> Figure
     """One curve of ‖xₖ − xₖ₋₁‖ against k for each scheme, listed from slowest to fastest."""
     figure = Figure(figsize=(9, 5), dpi=130, layout="constrained")
     axes = figure.subplots()
-    for (name, values), colour, dashes in zip(changes.items(), cycle(_COLOURS), cycle(_DASHES)):
+    for (name, values), colour, dashes in zip(changes.items(), cycle(COLOURS), cycle(_DASHES)):
         label = f"{name} ({len(values):,})"
         axes.semilogy(range(1, len(values) + 1), values, color=colour, ls=dashes, label=label)
     axes.set_title(title, parse_math=False)

@@ -1,0 +1,181 @@
+"""The work of `fista fit`: read, choose alpha, fit, save and print."""
+
+import json
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fista import regression
+from fista.cli.fit_report import print_fit, title
+from fista.cli.fit_request import Request, with_target_for
+from fista.cli.terminal import tell, unwinding_on_termination
+from fista.files.atomic import atomic_output
+from fista.files.dataset import read_dataset
+from fista.files.model import SavedModel, write_model
+from fista.files.options import TableOptions
+from fista.files.schema import Design
+from fista.regression import Curve, Fit, Model
+from fista.regression.columns import column_deviations
+from fista.regression.families import ERROR_NAMES
+
+DEFAULT_FOLDS = 5
+
+
+class Outcome(NamedTuple):
+    fit: Fit
+    path: regression.Path | None = None
+    curve: Curve | None = None
+
+
+def fit_file(
+    source: Path,
+    options: TableOptions,
+    request: Request,
+    *,
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> bool:
+    """Returns whether the fit converged."""
+    if plot:
+        _require_plot(plot, output, request)
+    inputs = [path for path in (source, request.groups_file) if path]
+    with unwinding_on_termination(), ExitStack() as outputs:
+        model_file, picture = (
+            outputs.enter_context(atomic_output(path, inputs=inputs)) if path else None
+            for path in (output, plot)
+        )
+        data = read_dataset(source, options, tell)
+        model = request.model(data)
+        data = with_target_for(model, data)
+        outcome = _validated(model, data, request) if request.validates else None
+        outcome = outcome or _at_given_alpha(model, data, request, with_path=bool(plot))
+        saved, figures = _saved(model, data, outcome.fit), _figures(outcome.fit)
+        if model_file:
+            write_model(model_file, saved, record=_settings(model) | figures)
+        if picture:
+            _draw(picture, model, data, outcome)
+    if as_json:
+        print(json.dumps(saved.terms() | figures, indent=2))
+    else:
+        print_fit(model, data, outcome.fit, data.classes)
+    _explain(model, data, request, outcome)
+    if plot:
+        tell(f"Saved {plot}.")
+    if output:
+        tell(f"Saved {output}. To apply it: fista predict {output} DATA")
+    return outcome.fit.converged
+
+
+def _require_plot(plot: Path, output: Path | None, request: Request) -> None:
+    from fista import plots  # Matplotlib is slow to import.
+
+    plots.require_format(plot)
+    if output and output.resolve() == plot.resolve():
+        raise ValueError(f"-o and --plot both name {plot}. Give each its own file.")
+    if request.is_ridge:
+        raise ValueError("--l1-ratio 0 has no path to draw. Raise it, or leave --plot out.")
+
+
+def _validated(model: Model, data: Design, request: Request) -> Outcome:
+    rows = len(data.y)
+    folds = request.folds or min(DEFAULT_FOLDS, rows)
+    if folds > rows:
+        raise ValueError(f"--cv {folds} needs {folds} rows, and there are {rows}. Lower it.")
+    tell(f"Choosing alpha by {folds}-fold cross-validation. --alpha sets it instead.")
+    result = regression.cross_validate(
+        model, data, folds=folds, seed=request.seed or 0, one_standard_error=request.one_se
+    )
+    curve, chosen = result.curve, result.chosen
+    rule = "The largest alpha within a standard error of the best" if request.one_se else "The best"
+    tell(
+        f"{rule} is {result.fit.alpha:.6g}, with a held-out {ERROR_NAMES[model.loss]} of "
+        f"{curve.mean[chosen]:.4g} (standard error {curve.standard_error[chosen]:.2g})."
+    )
+    if chosen == len(curve.alphas) - 1:
+        tell("That is the smallest alpha that was tried, so a smaller --alpha may predict better.")
+    return Outcome(result.fit, result.path, curve)
+
+
+def _at_given_alpha(model: Model, data: Design, request: Request, *, with_path: bool) -> Outcome:
+    alpha = request.alpha or request.alpha_ratio or 0.0
+    fit = regression.fit(model, data, alpha, relative=request.alpha is None)
+    if not with_path:
+        return Outcome(fit)
+    largest = regression.alpha_max(model, data)
+    ratio = min(fit.alpha / largest / 2, 1e-2) if fit.alpha and largest else None
+    return Outcome(fit, regression.fit_path(model, data, ratio=ratio))
+
+
+def _saved(model: Model, data: Design, fit: Fit) -> SavedModel:
+    intercept = np.asarray(fit.intercept, np.float64)
+    return SavedModel(
+        loss=model.loss,
+        target=data.target,
+        classes=data.classes,
+        schema=data.schema,
+        intercept=np.broadcast_to(intercept, fit.coefficients.shape[1:]),
+        coefficients=fit.coefficients,
+    )
+
+
+def _figures(fit: Fit) -> dict[str, Any]:
+    return {
+        "alpha": fit.alpha,
+        "objective": fit.objective,
+        "gap": fit.gap if math.isfinite(fit.gap) else None,
+        "converged": bool(fit.converged),
+    }
+
+
+def _settings(model: Model) -> dict[str, Any]:
+    settings = {
+        "penalty": model.penalty,
+        "l1_ratio": model.l1_ratio,
+        "delta": model.delta if model.loss == "huber" else None,
+        "fdr": model.q if model.penalty == "slope" else None,
+        "positive": model.positive,
+        "standardize": model.standardize,
+    }
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def _draw(picture: Path, model: Model, data: Design, outcome: Outcome) -> None:
+    from fista.plots.path import path_and_validation
+
+    assert outcome.path is not None
+    path_and_validation(
+        outcome.path,
+        outcome.fit,
+        outcome.curve,
+        features=data.features,
+        classes=data.classes,
+        deviations=column_deviations(data.X) if model.standardize else None,
+        error_name=ERROR_NAMES[model.loss],
+        title=f"{title(model)} for {data.target!r}",
+    ).savefig(picture)
+
+
+def _explain(model: Model, data: Design, request: Request, outcome: Outcome) -> None:
+    """The library's own texts name Python arguments; these name flags."""
+    fit = outcome.fit
+    if not fit.converged:
+        tell(
+            f"Warning: Not converged after {fit.n_iter:,} iterations: the gap is "
+            f"{fit.gap:.1e} at an objective of {fit.objective:.6g}. Raise --max-iter or --tol."
+        )
+    elif fit.status == "rounding_floor":
+        tell(f"Stopped at a gap of {fit.gap:.1e}: rounding allows no better on these data.")
+    if any(part and part.shortfall for part in (outcome.path, outcome.curve)):
+        doubt = "choice of alpha" if outcome.curve else "picture"
+        tell(
+            f"Warning: Fits at other alphas or in the folds fell short of the tolerance, so the "
+            f"{doubt} may be off. Raise --max-iter or --tol."
+        )
+    if not fit.coefficients.any() and not request.is_ridge:
+        largest = regression.alpha_max(model, data)
+        if largest > 0:
+            tell(f"No feature is selected. Some are for --alpha below {largest:.6g}.")

@@ -1,0 +1,88 @@
+"""The layout of a table whose columns are known beforehand, as they are for a prediction."""
+
+from itertools import islice
+
+from fista.files.cells import folded, is_word, tidy
+from fista.files.layout import Layout, column_names, data_rows, stated_header
+from fista.files.options import Report, TableOptions, listing
+from fista.files.records import (
+    SAMPLE_RECORDS,
+    SEPARATORS,
+    Record,
+    find_separator,
+    split_lines,
+    split_records,
+)
+from fista.files.schema import TableSchema
+
+
+def find_known_layout(
+    text: str, schema: TableSchema, options: TableOptions, report: Report
+) -> tuple[Layout, list[int]]:
+    """The layout, and the line of every row, be it data, empty cells or a note as wide."""
+    lines = split_lines(text)
+    separator, header = _named_header(lines, schema, options.separator)
+    if header and len(header.fields) == 1 and not options.separator:
+        separator = "\t"  # With one column, commas and spaces belong to the cells.
+    if options.header_line is not None:
+        header, _ = stated_header(lines, separator, options.header_line)
+    records = split_records(lines, separator, keep_empty=True)
+    body = [record for record in records if header is None or record.line > header.line]
+    filled = [record for record in body if "".join(record.fields).strip()]
+    if not filled:
+        raise ValueError("The file has no rows of data. Check that it was saved in full.")
+    names = column_names(header, filled[:SAMPLE_RECORDS])
+    if header is None:
+        _require_positions(schema, filled[0], len(names))
+        report(f"The table has no header, so its columns are taken as {listing(names, 3)}.")
+    if len(names) == 1:
+        # With one column, an empty line is an empty cell.
+        starts = {record.line for record in body}
+        blank = (n for n in range(body[0].line, body[-1].line) if not lines[n - 1].strip())
+        every_row = sorted(starts.union(blank))
+    else:
+        every_row = [record.line for record in body if len(record.fields) >= len(names)]
+    data = data_rows(filled, header, len(names), report, levels=schema.folded_levels)
+    rows = {record.line: record.source for record in data}
+    if not rows:
+        raise ValueError("The file has no rows of data. Check that it was saved in full.")
+    return Layout(separator, names, rows, has_row_labels=False, has_header=bool(header)), every_row
+
+
+def _named_header(
+    lines: list[str], schema: TableSchema, stated: str | None
+) -> tuple[str, Record | None]:
+    """The separator, and the record that then holds most of the known names."""
+    wanted = {folded(column.name) for column in schema.columns}
+    likeliest = stated or find_separator(lines)
+    most, best, header = 0, likeliest, None
+    for separator in stated or likeliest + SEPARATORS:
+        for record in islice(split_records(lines, separator, strict=False), SAMPLE_RECORDS):
+            found = len(wanted & {folded(cell.removeprefix("# ")) for cell in record.fields})
+            if found > most:
+                most, best, header = found, separator, record
+            if most == len(wanted):
+                return best, header
+    return best, header
+
+
+def _require_positions(schema: TableSchema, first: Record, width: int) -> None:
+    """Without a header, only a column's position says what it is."""
+    names = [column.name for column in schema.columns]
+    levels = schema.folded_levels
+    cells = [tidy(field) for field in first.fields]
+    is_header = all(is_word(cell) and folded(cell) not in levels for cell in cells)
+    if is_header or not schema.widths:
+        raise missing_columns(names, cells)
+    if width not in schema.widths:
+        raise ValueError(
+            f"The table has {width} columns and no header, where the model needs "
+            f"{' or '.join(map(str, schema.widths))}. Add a header that names {listing(names)}."
+        )
+
+
+def missing_columns(absent: list[str], present: list[str]) -> ValueError:
+    return ValueError(
+        f"The model needs the column{'s' * (len(absent) > 1)} {listing(absent)}, missing among "
+        f"{listing(present)}. Add or rename columns to match the fitted data."
+    )
