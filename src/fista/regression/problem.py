@@ -14,7 +14,7 @@ from fista.paths import _times, largest_scale
 from fista.penalties.base import BuiltInPenalty
 from fista.penalties.foreign import as_penalty
 from fista.regression.columns import column_deviations, scaled_columns
-from fista.regression.families import encode, make_loss
+from fista.regression.families import constant_level, encode, make_loss
 from fista.regression.model import Model
 from fista.regression.penalty import checked_weights, make_penalty, takes_feature_weights
 from fista.regression.results import Fit
@@ -53,7 +53,9 @@ class Problem:
         if is_weighted and (penalty is not None or not takes_feature_weights(model)):
             self._factors = _column_factors(weights, deviations)
             X, weights, deviations = scaled_columns(X, self._factors), 1.0, 1.0
-        if loss is None:
+        if loss is None and penalty is None and (level := constant_level(model, y)) is not None:
+            self._loss = make_loss(Model(), X, np.full(y.shape, level), sample_weight)
+        elif loss is None:
             self._loss = make_loss(model, X, self.y, sample_weight)
         else:
             self._loss = loss(X, y, sample_weight=sample_weight, intercept=model.intercept)

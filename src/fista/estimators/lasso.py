@@ -1,0 +1,121 @@
+"""The lasso and the elastic net."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array
+from fista.estimators.base import FixedAlpha, Regressor
+from fista.estimators.validated import CrossValidated
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class DropIn(Regressor):
+    """Accepts the arguments of scikit-learn's coordinate descent, which have no effect here."""
+
+    copy_X: bool = True
+    random_state: Any = None
+    selection: str = "cyclic"
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Lasso(DropIn, FixedAlpha):
+    """Minimises (1/2n)‖y − Xw − b‖² + alpha·‖w‖₁, for each column of y on its own.
+
+    >>> Lasso(alpha=0.1).fit([[0], [1], [2]], [0, 1, 2]).coef_.round(6)
+    array([0.85])
+
+    Args:
+        alpha: The strength of the penalty.
+        fit_intercept: Whether to fit b, which is not penalised.
+        standardize: Whether to penalise as if each column had a deviation of 1. `coef_` stays in
+            the data's units.
+        weights: A factor on each feature's penalty. 0 frees it, and infinity leaves it out.
+        positive: Whether w may not be negative.
+        warm_start: Whether to start from the last fit's `coef_`.
+        tol: Stop at gap ≤ tol·objective. The default is 1e-6, or 1e-4 in single precision.
+        max_iter: The most steps to take, 100,000 by default.
+        precompute, selection, random_state, copy_X: No effect. X is never modified.
+
+    Attributes:
+        coef_, intercept_: w and b.
+        dual_gap_: A true bound on how far the objective above is from its minimum.
+        n_iter_: The steps taken.
+    """
+
+    positive: bool = False
+    precompute: Any = False
+
+    def _fit(self, X: Any, y: Array, sample_weight: Array | None) -> str | None:
+        if y.ndim == 1:
+            return super()._fit(X, y, sample_weight)
+        starts: Any = self._start()
+        is_warm = starts is not None and starts.size == X.shape[1] * y.shape[1]
+        starts = starts.T.reshape(y.shape[1], -1) if is_warm else [None] * y.shape[1]
+        fits = [
+            self._problem(X, target, sample_weight).fit(self.alpha, start)
+            for target, start in zip(np.ascontiguousarray(y.T), starts, strict=True)
+        ]
+        self._keep(fits[0])
+        self.intercept_ = np.array([fit.intercept for fit in fits], X.dtype)
+        if len(fits) > 1:
+            self.coef_ = np.stack([fit.coefficients for fit in fits])
+            self.dual_gap_ = np.array([fit.gap for fit in fits])
+            self.n_iter_ = [fit.n_iter for fit in fits]
+        return next((fit.shortfall for fit in fits if fit.shortfall), None)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class ElasticNet(Lasso):
+    """Minimises (1/2n)‖y − Xw − b‖² + alpha·(l1_ratio·‖w‖₁ + ½(1 − l1_ratio)·‖w‖²).
+
+    The other arguments and the attributes are those of `Lasso`.
+    """
+
+    l1_ratio: float = 0.5
+
+    def _options(self, X: Any, y: Array) -> dict[str, Any]:
+        return {"penalty": "elastic-net", "l1_ratio": self.l1_ratio}
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class LassoCV(DropIn, CrossValidated):
+    """A `Lasso` at the alpha that predicts held-out samples best.
+
+    Args:
+        alphas: The alphas to try, or how many, from the least that selects nothing down.
+        eps: The last alpha over the first.
+        cv: A number of folds (five by default), a splitter, or pairs of row numbers.
+        one_standard_error: Whether to take the largest alpha within a standard error of the best.
+        n_jobs: How many folds run at once. By default there is one on each core.
+        verbose: No effect.
+
+    Attributes:
+        alpha_, alphas_: The alpha chosen, and those tried.
+        mse_path_: The held-out error, with a row for each alpha and a column for each fold.
+    """
+
+    positive: bool = False
+    precompute: Any = "auto"
+    verbose: Any = False
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class ElasticNetCV(LassoCV):
+    """`LassoCV` for the elastic net. From a list as `l1_ratio`, it also chooses `l1_ratio_`."""
+
+    l1_ratio: Any = 0.5
+
+    def _candidates(self) -> list[dict[str, Any]]:
+        if not np.size(self.l1_ratio):
+            raise ValueError("l1_ratio is empty. Give at least one number from 0 to 1.")
+        return [{"penalty": "elastic-net", "l1_ratio": share} for share in np.ravel(self.l1_ratio)]
+
+    def _keep_errors(self, errors: Array, chosen: dict[str, Any]) -> None:
+        self.mse_path_, self.l1_ratio_ = errors, chosen["l1_ratio"]
