@@ -69,7 +69,7 @@ def path(
     scales = np.array(as_floats("scales", scales), np.float64)
     if scales.ndim != 1 or scales.min() < 0:
         raise ValueError("scales must be a count, or a vector of numbers that are zero or more.")
-    solutions, shortfalls = zip(*(solver(_times(own, scale)) for scale in scales), strict=True)
+    solutions, shortfalls = zip(*(solver(multiple_of(own, scale)) for scale in scales), strict=True)
     if short := [(scale, text) for scale, text in zip(scales, shortfalls, strict=True) if text]:
         where = f"{len(short)} of {len(scales)} scales fell short, the first at {short[0][0]:.6g}"
         warnings.warn(f"{where}. {short[0][1]}", ConvergenceWarning, stacklevel=2)
@@ -104,11 +104,11 @@ def largest_scale(loss: Loss, penalty: Any) -> float:
     with np.errstate(all="ignore"):
         scale = scale_at(gradient)
     if len(free) and 0 < scale < math.inf:
-        scale = scale_at(loss.gradient(Solver(loss)(_times(penalty, _PINNING * scale))[0].x))
+        scale = scale_at(loss.gradient(Solver(loss)(multiple_of(penalty, _PINNING * scale))[0].x))
     if not scale < math.inf:
         raise ValueError("No multiple of the penalty keeps x at zero. Pass the scales themselves.")
     return scale
 
 
-def _times(penalty: Any, scale: float) -> Penalty:
+def multiple_of(penalty: Any, scale: float) -> Penalty:
     return penalty.scaled(scale) if hasattr(penalty, "scaled") else Multiple(penalty, scale)

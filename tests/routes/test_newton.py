@@ -139,3 +139,12 @@ def test_separable_classes_and_huge_logits_give_a_finite_fit(scale):
 def test_bad_input_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("loss", ["squared", "huber", "poisson"])
+@pytest.mark.parametrize("level", [0.1, 1e8 / 3])
+def test_a_constant_target_is_all_intercept(loss, level):
+    constant = LOSSES[loss][0](data(loss)[0], np.full(ROWS, level), intercept=True)
+    solution = fista.solve(constant, fista.L1(6.0), max_iter=50)
+    assert not solution.x.any()
+    assert solution.intercept == pytest.approx(np.log(level) if loss == "poisson" else level)

@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from fista.core.arrays import Array, epsilon, norm
+from fista.core.arrays import Array, epsilon, is_zero, norm
 from fista.core.checkpoint import Checkpoint, Pace
 from fista.core.gap import Bound
 from fista.core.loss import Loss
@@ -35,22 +35,23 @@ class GapRule:
 
     def judge(self, point: Checkpoint, pace: Pace) -> tuple[Status | None, Bound | None]:
         bound = point.assess()
-        status = self._verdict(bound, floor=2 * bound.allowance)
+        status = self._verdict(point.x, bound, floor=2 * bound.allowance)
         if status is None and self._has_stalled(point.k, bound, pace):
             bound = point.assess(thorough=True)
             floor = max(
                 _FLOOR * self.epsilon * bound.magnitude**2,
                 math.sqrt(self.epsilon) * bound.objective,
             )
-            status = self._verdict(bound, floor)
+            status = self._verdict(point.x, bound, floor)
         return status, bound
 
-    def _verdict(self, bound: Bound, floor: float) -> Status | None:
+    def _verdict(self, x: Array, bound: Bound, floor: float) -> Status | None:
         if bound.gap is None or not math.isfinite(bound.gap):
             return None
         if bound.gap <= self.tol * bound.objective:
             return "converged"
-        return "rounding_floor" if bound.gap <= floor and bound.gap <= self._ceiling else None
+        is_floor = bound.gap <= floor and (bound.gap <= self._ceiling or is_zero(x))
+        return "rounding_floor" if is_floor else None
 
     @cached_property
     def _ceiling(self) -> float:

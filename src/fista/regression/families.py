@@ -48,18 +48,6 @@ def make_loss(model: Model, X: Any, y: Array, sample_weight: Array | None) -> An
     return kinds[model.loss](X, y, **shared)
 
 
-def constant_level(model: Model, y: Array) -> Any:
-    """The intercept that alone fits a constant y exactly under the Huber or Poisson loss, if any.
-
-    Least squares on that level has the same minimiser, and reaches it with no rounding in the gap.
-    """
-    if model.loss not in ("huber", "poisson") or not model.intercept or (y != y[0]).any():
-        return None
-    if model.loss == "huber":
-        return y[0]
-    return np.log(y[0]) if np.all(y[0] > 0) else None
-
-
 def sample_errors(model: Model, scores: Array, y: Array) -> Array:
     """The errors of `ERROR_NAMES`, for an encoded y and scores Xw + b of several models at once."""
     if model.loss == "multinomial":

@@ -10,11 +10,11 @@ import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.checks import as_floats, as_number, require_count, require_nonnegative
-from fista.paths import _times, largest_scale
+from fista.paths import largest_scale, multiple_of
 from fista.penalties.base import BuiltInPenalty
 from fista.penalties.foreign import as_penalty
 from fista.regression.columns import column_deviations, scaled_columns
-from fista.regression.families import constant_level, encode, make_loss
+from fista.regression.families import encode, make_loss
 from fista.regression.model import Model
 from fista.regression.penalty import checked_weights, make_penalty, takes_feature_weights
 from fista.regression.results import Fit
@@ -53,16 +53,14 @@ class Problem:
         if is_weighted and (penalty is not None or not takes_feature_weights(model)):
             self._factors = _column_factors(weights, deviations)
             X, weights, deviations = scaled_columns(X, self._factors), 1.0, 1.0
-        if loss is None and penalty is None and (level := constant_level(model, y)) is not None:
-            self._loss = make_loss(Model(), X, np.full(y.shape, level), sample_weight)
-        elif loss is None:
+        if loss is None:
             self._loss = make_loss(model, X, self.y, sample_weight)
         else:
             self._loss = loss(X, y, sample_weight=sample_weight, intercept=model.intercept)
         self._shape = self._loss.zeros().shape
         if penalty is None:
             penalty = make_penalty(model, self._shape, weights, deviations)
-        self._penalty: Any = _times(as_penalty(penalty), self._total)
+        self._penalty: Any = multiple_of(as_penalty(penalty), self._total)
 
     @cached_property
     def alpha_max(self) -> float:
@@ -96,7 +94,7 @@ class Problem:
         model, factors = self.model, self._factors
         solver = Solver(self._loss, self._unknown(start), tol=model.tol, max_iter=model.max_iter)
         for alpha in map(float, alphas):
-            solution, shortfall = solver(_times(self._penalty, alpha))
+            solution, shortfall = solver(multiple_of(self._penalty, alpha))
             x = solution.x
             yield Fit(
                 alpha=alpha,

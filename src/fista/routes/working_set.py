@@ -29,7 +29,7 @@ Steps = Generator[Checkpoint, None, tuple[int, float, Pace]]
 
 
 def suits(certifier: Certifier, x: Array) -> bool:
-    loss = certifier.loss
+    loss: Any = certifier.loss
     return bool(
         certifier.has_dual
         and is_numpy(x)
@@ -45,11 +45,12 @@ class WorkingSet:
     """For a quadratic loss. It may serve a run of penalties, each from the last answer."""
 
     def __init__(self, certifier: Certifier, x: Array) -> None:
-        self._loss: Any = certifier.loss
+        loss: Any = certifier.loss
+        self._loss = loss
         self._point, self._step, self._is_warm = Point(certifier, x), 1.0, False
         if not x.any():
-            self._point.gradient = self._loss.origin_gradient.reshape(-1)
-        self._restrictor = restrictor_for(self._loss.shared_design)
+            self._point.gradient = loss.origin_gradient.reshape(-1)
+        self._restrictor = restrictor_for(loss.shared_design)
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = certifier.penalty.partition(x.size)
