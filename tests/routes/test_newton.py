@@ -148,3 +148,12 @@ def test_a_constant_target_is_all_intercept(loss, level):
     solution = fista.solve(constant, fista.L1(6.0), max_iter=50)
     assert not solution.x.any()
     assert solution.intercept == pytest.approx(np.log(level) if loss == "poisson" else level)
+
+
+@pytest.mark.parametrize("kind", [fista.Logistic, fista.Multinomial])
+def test_separable_classes_without_a_penalty_end_at_the_rounding_floor(kind):
+    A = data("logistic")[0]
+    solution = fista.solve(kind(A, np.sign(A[:, 0]), intercept=True), max_iter=500)
+    assert solution.status == "rounding_floor"
+    assert np.isfinite(solution.x).all()
+    assert solution.gap < 1e-12

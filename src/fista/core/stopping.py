@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from fista.core.arrays import Array, epsilon, is_zero, norm
+from fista.core.arrays import DOUBLE_EPSILON, Array, epsilon, is_zero, norm
 from fista.core.checkpoint import Checkpoint, Pace
 from fista.core.gap import Bound
 from fista.core.loss import Loss
@@ -51,12 +51,22 @@ class GapRule:
         if bound.gap <= self.tol * bound.objective:
             return "converged"
         is_floor = bound.gap <= floor and (bound.gap <= self._ceiling or is_zero(x))
-        return "rounding_floor" if is_floor else None
+        return "rounding_floor" if is_floor or self._has_vanished(bound) else None
+
+    def _has_vanished(self, bound: Bound) -> bool:
+        """Without a penalty, separable classes have a loss that falls towards zero for ever."""
+        if self._loss.quadratic or (bound.gap or 0.0) < bound.objective:
+            return False
+        return bound.objective <= DOUBLE_EPSILON * self._at_origin < math.inf
+
+    @cached_property
+    def _at_origin(self) -> float:
+        return self._loss(self._start * 0)
 
     @cached_property
     def _ceiling(self) -> float:
         """A larger rounding error is the fault of a needlessly long x, and not of the data."""
-        return _CEILING * max(self._loss(self._start), self._loss(self._start * 0))
+        return _CEILING * max(self._loss(self._start), self._at_origin)
 
     def _has_stalled(self, k: int, bound: Bound, pace: Pace) -> bool:
         """Whether steps are down to rounding noise, and neither gap nor objective still falls."""

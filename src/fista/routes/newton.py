@@ -1,5 +1,6 @@
 """The tuned route for a loss that is not quadratic: Newton's models on each working set."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +18,9 @@ from fista.routes.working_set import Steps, WorkingSet
 _MOST_MODELS, _MOST_MODEL_STEPS, _MOST_HALVINGS = 8, 2000, 60
 # A step must gain this share of what the model's slope promises.
 _SUFFICIENT = 0.1
-# The least curvature of a sample, as a share of one that is safe: at first, and at the very least.
-_FIRST_FLOOR, _LEAST_FLOOR = 0.03, 1e-10
+# The least curvature of a sample, as a share of one that is safe: at first, after a step that
+# had to be cut, and at the very least.
+_FIRST_FLOOR, _WARY_FLOOR, _LEAST_FLOOR = 0.03, 1e-10, 1e-20
 
 
 class NewtonSet(WorkingSet):
@@ -100,18 +102,20 @@ class NewtonSet(WorkingSet):
         if not objective < np.inf:  # A start outside the penalty's domain can only gain.
             z = self._forward(goal)
             return goal, z, loss.value(z) + penalty(goal)
+        # A gain below the objective's rounding cannot be checked; a clear loss still can.
         noise = 16 * epsilon(x) * objective
+        leeway = noise if promise > noise else math.sqrt(epsilon(x)) * objective
         for _ in range(_MOST_HALVINGS):
             z = self._forward(trial)
             value = loss.value(z) + penalty(trial)
-            if value <= objective - _SUFFICIENT * share * promise + noise or (
-                promise <= noise and value < np.inf
-            ):
+            if value <= objective - _SUFFICIENT * share * max(promise, 0.0) + leeway:
                 break
             share /= 2
             trial = x + share * (goal - x)
         else:
             trial, z, value = x, self._point.z, objective
-        factor = 0.1 if share == 1 else 4 / share
-        self._floor = min(max(self._floor * factor, _LEAST_FLOOR), 1.0)
+        if share == 1:
+            self._floor = max(self._floor / 10, _LEAST_FLOOR)
+        else:
+            self._floor = min(max(self._floor * 4 / share, _WARY_FLOOR), 1.0)
         return trial, z, value
