@@ -16,7 +16,7 @@ CLEAN = "1 1:0.5 3:2\n-1 2:1e-1\n2\n"
         "1 qid:7 1:0.5 3:2\n-1 qid:7 2:1e-1\n2 qid:8\n",
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
     ],
 )
 def test_an_ordinary_file_gives_the_sparse_matrix(read, text):

@@ -53,7 +53,7 @@ SPELLINGS = {
     "pandas index": pd.read_csv(io.StringIO(CLEAN)).to_csv(),
     "R row names": '"größe" "age" "price"\n"1" 1.5 30 1200.25\n"2" -2.25 41 980.5\n'
     '"3" 0.125 27 15000\n',
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
 }
@@ -174,7 +174,7 @@ def test_a_quoted_line_break_does_not_shift_line_numbers(read):
         ("a,y\nmm,kg\n1,2\n3,4\n", "Lines 1 and 2 .* --header-line"),
         ("country,2019,2020\nChad,1,2\nPeru,3,4\n", "Line 1 could be data or the names"),
         ("a,y\n1,2\n3\0,4\n", "Line 3 holds the control character"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_its_cause(read, text, message):
