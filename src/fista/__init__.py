@@ -33,6 +33,7 @@ from fista.penalties.linf import LInf
 from fista.penalties.nuclear import Nuclear
 from fista.penalties.sorted_l1 import SortedL1
 from fista.penalties.tv.total_variation import TotalVariation
+from fista.penalties.wavelets.wavelet_l1 import WaveletL1
 from fista.pursuit.decomposition import pcp
 from fista.solver import iterate, solve
 
@@ -68,6 +69,7 @@ __all__ = [
     "Solution",
     "SortedL1",
     "TotalVariation",
+    "WaveletL1",
     "compare",
     "imaging",
     "iterate",

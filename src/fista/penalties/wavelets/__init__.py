@@ -1,0 +1,1 @@
+"""The ℓ1 norm of wavelet coefficients, and its orthogonal transform."""
