@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from fista.files.cells import without_controls
+from fista.files.tables.cells import without_controls
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3

@@ -6,10 +6,10 @@ from dataclasses import asdict
 from enum import Enum
 from pathlib import Path
 
-from fista.files.npz import read_npz
+from fista.files.matrices.npz import read_npz
+from fista.files.matrices.svmlight import is_svmlight, read_svmlight
 from fista.files.options import Report, TableOptions
 from fista.files.schema import Design
-from fista.files.svmlight import is_svmlight, read_svmlight
 from fista.files.text import decode, decompress
 
 _UNREAD = {
@@ -38,8 +38,8 @@ def read_dataset(path: Path, options: TableOptions, report: Report) -> Design:
             return read_svmlight(text)
 
         # pandas is slow to import, and only tables need it.
-        from fista.files.design import build_design
-        from fista.files.table import read_table
+        from fista.files.tables.design import build_design
+        from fista.files.tables.table import read_table
 
         return build_design(read_table(text, options, report), options, report)
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fista.files.cells import folded, tidy
 from fista.files.options import Report, listing
-from fista.files.records import split_lines
 from fista.files.schema import Column
+from fista.files.tables.cells import folded, tidy
+from fista.files.tables.records import split_lines
 from fista.files.text import decode
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fista.files.matrices.svmlight import MAX_COLUMNS
 from fista.files.options import listing
 from fista.files.schema import Column, MatrixSchema, Schema, TableSchema
-from fista.files.svmlight import MAX_COLUMNS
 from fista.regression import LOSSES
 
 FORMAT = "fista-model"

@@ -6,10 +6,10 @@ from typing import Any
 from scipy import sparse
 
 from fista.files.dataset import Format, open_data
-from fista.files.npz import read_npz_features
+from fista.files.matrices.npz import read_npz_features
+from fista.files.matrices.svmlight import read_svmlight
 from fista.files.options import Report, TableOptions, listing
 from fista.files.schema import MatrixSchema, Schema
-from fista.files.svmlight import read_svmlight
 
 
 def read_features(path: Path, schema: Schema, options: TableOptions, report: Report) -> Any:
@@ -23,7 +23,7 @@ def read_features(path: Path, schema: Schema, options: TableOptions, report: Rep
             assert isinstance(data.schema, MatrixSchema)
             return _by_index(data.X, data.schema, schema, report)
 
-        from fista.files.new_table import read_new_table  # Only tables need pandas.
+        from fista.files.tables.new_table import read_new_table  # Only tables need pandas.
 
         table = schema.as_table() if isinstance(schema, MatrixSchema) else schema
         return read_new_table(text, table, options, report)

@@ -8,8 +8,8 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from fista.files.cells import without_controls
 from fista.files.model import SavedModel
+from fista.files.tables.cells import without_controls
 from fista.regression.families import expected
 
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fista.files.cells import folded
+from fista.files.tables.cells import folded
 from fista.regression import Dataset
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fista.files.cells import folded, parse_number
-from fista.files.columns import Numbers, place
-from fista.files.design import SHORT_CODE, indicators
-from fista.files.known_layout import find_known_layout, missing_columns
 from fista.files.options import Report, TableOptions, listing
 from fista.files.schema import Column, TableSchema
-from fista.files.table import read_columns
+from fista.files.tables.cells import folded, parse_number
+from fista.files.tables.columns import Numbers, place
+from fista.files.tables.design import SHORT_CODE, indicators
+from fista.files.tables.known_layout import find_known_layout, missing_columns
+from fista.files.tables.table import read_columns
 
 
 def read_new_table(

@@ -1,7 +1,7 @@
 """Find the line that names a table's columns."""
 
-from fista.files.cells import MISSING, is_number, is_word, tidy
-from fista.files.records import Record, usual_width
+from fista.files.tables.cells import MISSING, is_number, is_word, tidy
+from fista.files.tables.records import Record, usual_width
 
 _CURE = "Give the line of the names with --header-line N, or --header-line 0 if there is none."
 _BODY_ROWS = 20

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fista.files.cells import Number, parse_number
 from fista.files.options import Report
+from fista.files.tables.cells import Number, parse_number
 
 # A column's distinct cells, each with its value.
 Numbers = dict[str, Number]

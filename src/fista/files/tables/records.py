@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from fista.files.cells import is_number, tidy
+from fista.files.tables.cells import is_number, tidy
 
 SAMPLE_RECORDS = 100
 # Commas also occur inside numbers and text, so they lose a tie.

@@ -5,10 +5,10 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from fista.files.cells import folded, is_number, is_word, tidy
-from fista.files.header import find_header
 from fista.files.options import Report, TableOptions, listing
-from fista.files.records import (
+from fista.files.tables.cells import folded, is_number, is_word, tidy
+from fista.files.tables.header import find_header
+from fista.files.tables.records import (
     SAMPLE_RECORDS,
     Record,
     find_separator,

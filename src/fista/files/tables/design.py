@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from fista.files.cells import folded
-from fista.files.layout import Layout
 from fista.files.options import Report, TableOptions, listing
 from fista.files.schema import Column, Design, TableSchema
-from fista.files.table import Table, find_column, replace_columns, text_columns
+from fista.files.tables.cells import folded
+from fista.files.tables.layout import Layout
+from fista.files.tables.table import Table, find_column, replace_columns, text_columns
 
 MAX_CATEGORIES = 200
 SHORT_CODE = 2

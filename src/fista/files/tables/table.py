@@ -9,11 +9,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fista.files.cells import MISSING, folded, parse_number, tidy
-from fista.files.columns import Numbers, evident_marks, inferred_mark, numbers_in, place, to_floats
-from fista.files.layout import Layout, find_layout
 from fista.files.options import Report, TableOptions, listing
-from fista.files.records import SAMPLE_RECORDS
+from fista.files.tables.cells import MISSING, folded, parse_number, tidy
+from fista.files.tables.columns import (
+    Numbers,
+    evident_marks,
+    inferred_mark,
+    numbers_in,
+    place,
+    to_floats,
+)
+from fista.files.tables.layout import Layout, find_layout
+from fista.files.tables.records import SAMPLE_RECORDS
 
 # Before 3.1, pandas drops digits unless told not to; from 3.1 on, telling it draws a warning.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)

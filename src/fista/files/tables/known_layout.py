@@ -2,10 +2,11 @@
 
 from itertools import islice
 
-from fista.files.cells import folded, is_word, tidy
-from fista.files.layout import Layout, column_names, data_rows, stated_header
 from fista.files.options import Report, TableOptions, listing
-from fista.files.records import (
+from fista.files.schema import TableSchema
+from fista.files.tables.cells import folded, is_word, tidy
+from fista.files.tables.layout import Layout, column_names, data_rows, stated_header
+from fista.files.tables.records import (
     SAMPLE_RECORDS,
     SEPARATORS,
     Record,
@@ -13,7 +14,6 @@ from fista.files.records import (
     split_lines,
     split_records,
 )
-from fista.files.schema import TableSchema
 
 
 def find_known_layout(

@@ -1,0 +1,1 @@
+"""Matrices with numbered columns: svmlight, Matrix Market, .npz and MATLAB."""
