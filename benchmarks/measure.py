@@ -20,6 +20,14 @@ THREAD_CHOICES = tuple(sorted({1, os.cpu_count() or 1}))
 
 
 @dataclass(frozen=True)
+class Timed:
+    """An answer from another process, with the time that it took there."""
+
+    seconds: float
+    answer: Any
+
+
+@dataclass(frozen=True)
 class Run:
     """A call and its BLAS threads. None leaves the threads as a user finds them."""
 
@@ -34,6 +42,8 @@ class Run:
                 start = time.perf_counter()
                 answer = self.call()
                 times.append(time.perf_counter() - start)
+                if isinstance(answer, Timed):
+                    times[-1], answer = answer.seconds, answer.answer
         return times, answer
 
 
