@@ -26,7 +26,7 @@ def test_the_prox_thresholds_the_coefficients_of_pywavelets(shape, axes, wavelet
     bands, slices = pywt.coeffs_to_array(coefficients, axes=axes)
     shrunk = pywt.array_to_coeffs(pywt.threshold(bands, 0.6), slices)
     penalty = fista.WaveletL1(0.3, wavelet, levels=levels, axes=axes)
-    ours, tolerance = penalty.prox(x, 2), 1e-10 + 100 * np.finfo(dtype).eps
+    ours, tolerance = penalty.prox(x, 2), 1e-10 + 100 * float(np.finfo(dtype).eps)
     assert ours.dtype == dtype
     np.testing.assert_allclose(ours, pywt.waverecn(shrunk, wavelet, **options), atol=tolerance)
     assert penalty(x) == pytest.approx(0.3 * np.abs(bands).sum(), rel=tolerance)
