@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fista.core.autodiff import detached, is_kept, known
+
 Array = Any
 DType = Any
 Shape = tuple[int, ...]
@@ -17,22 +19,29 @@ DOUBLE_EPSILON = float(np.finfo(np.float64).eps)
 _CHUNK = 1 << 13
 # Beyond these, single precision may have overflowed or underflowed.
 _SINGLE_RANGE = (1e-25, 1e30)
+_NUMPY_TYPES = (np.ndarray, np.generic)
+_NUMBERS = (float, int, np.generic)
+_namespaces: dict[type, Any] = {}
 
 
 def is_numpy(x: object) -> bool:
-    return isinstance(x, np.ndarray | np.generic)
+    return isinstance(x, _NUMPY_TYPES)
 
 
 def namespace(x: Array) -> Any:
     if is_numpy(x):
         return np
-    from array_api_compat import array_namespace
+    if type(x) not in _namespaces:
+        from array_api_compat import array_namespace
 
-    return array_namespace(x)
+        _namespaces[type(x)] = array_namespace(x)
+    return _namespaces[type(x)]
 
 
 def device(x: Array) -> Any:
-    return getattr(x, "device", None)
+    # JAX's tracers have none, but the values behind them do.
+    place = getattr(x, "device", None)
+    return getattr(detached(x), "device", None) if place is None else place
 
 
 def size(x: Array) -> int:
@@ -62,12 +71,45 @@ def _epsilon(xp: Any, dtype: DType) -> float:
 
 
 def cast_like(values: Array, x: Array) -> Array:
-    """Real `values` in the library, device and precision of x."""
-    return namespace(x).asarray(values, dtype=real_dtype(x), device=device(x))
+    """Real `values` in the library, device and precision of x. A gradient is kept."""
+    if is_numpy(x):
+        return np.asarray(values, dtype=real_dtype(x))
+    xp = namespace(x)
+    if is_numpy(values):
+        values = np.array(values)  # PyTorch takes neither read-only nor reversed memory.
+    elif hasattr(values, "dtype"):
+        return xp.astype(values, real_dtype(x), copy=False)
+    return xp.asarray(values, dtype=real_dtype(x), device=device(x))
 
 
 def scalar(value: Array) -> float:
-    return float(value)
+    """A float to decide on. It has no gradient, so no iterate may be computed from it.
+
+    Within `keeping_gradients`, a tracked value stays as it is.
+    """
+    if isinstance(value, _NUMBERS):
+        return float(value)
+    return value if is_kept(value) else float(known(value))
+
+
+def on_host(x: Array) -> Array:
+    """A NumPy copy of a parameter such as weights or labels, from any device."""
+    if is_numpy(x):
+        return np.array(x)
+    x = known(x)
+    if hasattr(x, "tolist"):
+        return np.array(x.tolist())
+    xp = namespace(x)
+    place = xp.__array_namespace_info__().default_device()
+    return np.array(np.from_dlpack(x.to_device(place)))
+
+
+def root(squares: Array) -> Array:
+    """The square root, with a derivative of zero at zero where it would be infinite."""
+    if is_numpy(squares):
+        return np.sqrt(squares)
+    xp, is_null = namespace(squares), squares == 0
+    return xp.where(is_null, squares * 0, xp.sqrt(xp.where(is_null, squares + 1, squares)))
 
 
 def total(x: Array) -> float:
@@ -83,13 +125,29 @@ def largest(x: Array) -> float:
 def inner(a: Array, b: Array) -> float:
     """The real inner product Re⟨a, b⟩."""
     if not is_numpy(a):
-        xp = namespace(a)
-        return total(xp.real(xp.conj(a) * b) if is_complex(a) else a * b)
+        return _portable_inner(a, b)
     result = _chunked_inner(a, b)
     if a.dtype.char in "fF" and not _SINGLE_RANGE[0] < abs(result) < _SINGLE_RANGE[1]:
         wide = np.promote_types(a.dtype, np.float64)
         return float(np.einsum("i,i", a.reshape(-1).conj(), b.reshape(-1), dtype=wide).real)
     return result
+
+
+def _portable_inner(a: Array, b: Array) -> float:
+    xp = namespace(a)
+
+    def plain(a: Array, b: Array) -> float:
+        return total(xp.real(xp.conj(a) * b) if is_complex(a) else a * b)
+
+    result = plain(a, b)
+    is_single = isinstance(result, float) and epsilon(a) > DOUBLE_EPSILON
+    if not is_single or _SINGLE_RANGE[0] < abs(result) < _SINGLE_RANGE[1]:
+        return result
+    # Rescaled, since some devices have no double precision.
+    left, right = largest(xp.abs(a)), largest(xp.abs(b))
+    if not all(1e-37 < peak < 1e37 for peak in (left, right)):
+        return result
+    return plain(a / left, b / right) * left * right
 
 
 def _chunked_inner(a: Array, b: Array) -> float:
@@ -102,12 +160,13 @@ def _chunked_inner(a: Array, b: Array) -> float:
 
 
 def norm(x: Array) -> float:
-    return math.sqrt(inner(x, x))
+    squared = inner(x, x)
+    return math.sqrt(squared) if isinstance(squared, float) else root(squared)
 
 
 def all_finite(x: Array) -> bool:
     xp = namespace(x)
-    return bool(xp.all(xp.isfinite(x)))
+    return bool(xp.all(xp.isfinite(x if xp is np else known(x))))
 
 
 def is_zero(x: Array) -> bool:

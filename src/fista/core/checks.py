@@ -3,11 +3,13 @@
 import math
 import numbers
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, DType, all_finite, device, is_numpy, namespace, size
+from fista.core.arrays import Array, DType, all_finite, cast_like, device, is_numpy, namespace, size
+from fista.core.autodiff import is_tracked, known
 
 
 def is_sparse(value: object) -> bool:
@@ -65,7 +67,11 @@ def common_dtype(*arrays: Array) -> DType:
         return {"g": np.dtype(np.float64), "G": np.dtype(np.complex128)}.get(dtype.char, dtype)
     kinds = ("real floating", "complex floating")
     floating = [a.dtype for a in arrays if xp.isdtype(a.dtype, kinds)]
-    return xp.result_type(xp.float32, *floating) if floating else xp.float64
+    if floating:
+        return xp.result_type(xp.float32, *floating)
+    # JAX has no double precision unless it is switched on.
+    offered = xp.__array_namespace_info__().dtypes(device=device(arrays[0]), kind="real floating")
+    return offered.get("float64", xp.float32)
 
 
 def as_floats(name: str, value: Any, dtype: DType = None) -> Array:
@@ -83,16 +89,33 @@ def as_like(name: str, value: Any, like: Array, dtype: DType = None) -> Array:
     xp, array = namespace(like), as_array(name, value)
     dtype = like.dtype if dtype is None else dtype
     source = namespace(array)
-    if source is not xp and is_array(value):
-        raise TypeError(
-            f"{name} is a {type(value).__module__} array, but the data are"
-            f" {type(like).__module__} arrays. Convert them to one library."
-        )
+    if not (source is xp is np) and is_array(value):
+        require_same_place(name, value, like)
     if source.isdtype(array.dtype, "complex floating") and not xp.isdtype(
         dtype, "complex floating"
     ):
         raise TypeError(f"{name} is complex where real numbers are needed. Pass {name}.real.")
-    return as_floats(name, array if source is xp else xp.asarray(array, device=device(like)), dtype)
+    if source is not xp:
+        array = xp.asarray(np.array(array, np.result_type(array, 1.0)), device=device(like))
+    return as_floats(name, array, dtype)
+
+
+def require_same_place(name: str, value: Array, like: Array) -> None:
+    """Arrays are never moved behind the user's back: that is slow, and loses gradients."""
+    if namespace(value) is not namespace(like):
+        raise TypeError(
+            f"{name} is an array of {_library(value)}, but the data are arrays of"
+            f" {_library(like)}. Convert them to one library."
+        )
+    here, there = device(value), device(like)
+    if here != there and here is not None and there is not None:
+        raise TypeError(
+            f"{name} is on device {here}, but the data are on {there}. Move them to one device."
+        )
+
+
+def _library(x: Array) -> str:
+    return str(namespace(x).__name__.removeprefix("array_api_compat.").partition(".")[0])
 
 
 def require_finite(name: str, values: Array) -> None:
@@ -101,9 +124,31 @@ def require_finite(name: str, values: Array) -> None:
 
 
 def as_number(name: str, value: Any) -> float:
+    if isinstance(value, float):
+        return float(value)
     if not isinstance(value, numbers.Real) and getattr(value, "shape", None) != ():
         raise TypeError(f"{name} must be a number, not {type(value).__name__}.")
-    return float(value)
+    if is_tracked(value):
+        known(value)
+        raise TypeError(f"{name} asks for a gradient, which it cannot have. Pass a plain number.")
+    return float(known(value))
+
+
+def as_parameter(name: str, value: Any, check: Callable[[str, Any], float]) -> Any:
+    """A checked number that may have a gradient: a float, or another library's 0-d array as is."""
+    if is_numpy(value) or not is_array(value):
+        return check(name, value)
+    check(name, known(value))
+    return value
+
+
+def beside(name: str, parameter: Any, x: Array) -> Any:
+    """A float as it is, or a real array in the precision of x, for arithmetic with x."""
+    if isinstance(parameter, float):
+        return parameter
+    if not is_numpy(parameter):
+        require_same_place(name, parameter, x)
+    return cast_like(parameter, x)
 
 
 def require_nonnegative(name: str, value: Any) -> float:
@@ -138,8 +183,12 @@ def checked_result(name: str, result: Any, like: Array) -> Array:
     xp = namespace(like)
     if result is None:
         raise TypeError(f"{name} returned None. It must return an array.")
-    if not is_array(result) or xp is np:
-        result = xp.asarray(result)
+    if not is_array(result):
+        result = xp.asarray(result, device=device(like))
+    elif xp is np and is_numpy(result):
+        result = np.asarray(result)
+    else:
+        require_same_place(f"What {name.partition(',')[0]} returned", result, like)
     if tuple(result.shape) != tuple(like.shape):
         raise ValueError(
             f"{name} returned shape {tuple(result.shape)} where {tuple(like.shape)} is needed."

@@ -6,21 +6,37 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, cast_like, largest, namespace, total
-from fista.core.checks import as_array, common_dtype
+from fista.core.arrays import (
+    Array,
+    cast_like,
+    is_complex,
+    is_numpy,
+    largest,
+    namespace,
+    on_host,
+    total,
+)
+from fista.core.autodiff import is_tracked, keeping_gradients, known
+from fista.core.checks import as_array, beside, common_dtype, is_array
 
 
 class BuiltInPenalty(ABC):
     """Takes lists and whole numbers from users. It holds no state, so threads may share it."""
 
     def __call__(self, x: Any) -> float:
-        return self._value(as_point(x))
+        x = as_point(x)
+        if is_numpy(x):
+            return self._value(x)
+        with keeping_gradients():
+            return self._value(x)
 
     def prox(self, x: Any, step: float) -> Array:
         """The argmin over u of ½‖u − x‖² + step·penalty(u)."""
-        if not step >= 0:
+        is_live = not isinstance(step, float) and is_tracked(step)
+        if not (known(step) if is_live else step) >= 0:
             raise ValueError(f"step is {step}. A proximal map needs a step that is zero or more.")
-        return self._prox(as_point(x), float(step))
+        x = as_point(x)
+        return self._prox(x, beside("step", step, x) if is_live else float(step))
 
     def flattened(self, shape: tuple[int, ...]) -> Any:
         return self
@@ -42,6 +58,10 @@ def as_point(x: Any) -> Array:
 class Weights:
     """One weight for all, or one each. Zero frees an entry, and infinity pins it to zero."""
 
+    def __new__(cls, given: Any = None) -> "Weights":
+        is_host = isinstance(given, float) or is_numpy(given) or not is_array(given)
+        return object.__new__(cls if is_host else _ArrayWeights)
+
     def __init__(self, given: Any) -> None:
         values = np.array(as_array("weight", given))
         if values.dtype.kind == "c":
@@ -56,9 +76,15 @@ class Weights:
         self.plain = least if self.shape == () and 0 < least < math.inf else None
         self.has_zero, self.has_infinity = least == 0, most == math.inf
 
-    def times(self, step: float, like: Array) -> Any:
+    def like(self, x: Array) -> Array:
+        """The weights in the library and precision of x, and on its device."""
+        return cast_like(self.values, x)
+
+    def times(self, step: Any, like: Array) -> Any:
         if self.plain is not None:
             return self.plain * step
+        if not isinstance(step, float):
+            return _pinned_product(self.like(like), step)
         with np.errstate(over="ignore"):
             return cast_like(self.scaled(step), like)
 
@@ -66,7 +92,7 @@ class Weights:
         xp = namespace(magnitudes)
         if self.plain is not None:
             return self.plain * total(magnitudes)
-        weights = cast_like(self.values, magnitudes)
+        weights = self.like(magnitudes)
         if self.has_infinity:
             weights = xp.where(magnitudes == 0, xp.zeros_like(magnitudes), weights)
         return total(weights * magnitudes)
@@ -77,7 +103,7 @@ class Weights:
             return magnitudes * (1 / self.plain)
         xp = namespace(magnitudes)
         with np.errstate(divide="ignore", over="ignore"):
-            weights = cast_like(self.values, magnitudes)
+            weights = self.like(magnitudes)
             return magnitudes / xp.where(magnitudes == 0, xp.ones_like(weights), weights)
 
     def largest_ratio(self, magnitudes: Array) -> float:
@@ -107,10 +133,60 @@ class Weights:
         return repr(float(self.values) if self.shape == () else self.values)
 
 
+class _ArrayWeights(Weights):
+    """Another library's array. It is never copied: it may have a gradient, and an optimiser may
+    change it in place."""
+
+    def __init__(self, given: Array) -> None:
+        if is_complex(given):
+            raise TypeError("weight is complex. Pass its magnitude.")
+        self._array, self.plain = as_array("weight", given), None
+        self.shape = tuple(given.shape)
+        self._checked()
+
+    def _checked(self) -> Array:
+        values = known(self._array)
+        if not namespace(values).all(values >= 0):
+            Weights(on_host(values))  # It names the fault.
+        return self._array
+
+    @property
+    def values(self) -> Array:  # type: ignore[override]
+        return Weights(on_host(self._array)).values
+
+    @property
+    def has_zero(self) -> bool:  # type: ignore[override]
+        return bool(namespace(self._array).any(self._array == 0))
+
+    @property
+    def has_infinity(self) -> bool:  # type: ignore[override]
+        return bool(namespace(self._array).any(self._array == math.inf))
+
+    def like(self, x: Array) -> Array:
+        return beside("weight", self._checked(), x)
+
+    def times(self, step: Any, like: Array) -> Array:
+        return _pinned_product(self.like(like), step)
+
+    def scaled(self, factor: float) -> Array:
+        return _pinned_product(as_point(self._array), factor)
+
+
+def _pinned_product(weights: Array, factor: Any) -> Array:
+    """weights·factor. Infinity stays out of the product, where it would make a gradient NaN."""
+    xp = namespace(weights)
+    pins = xp.isinf(weights)
+    return xp.where(pins, weights, xp.where(pins, xp.zeros_like(weights), weights) * factor)
+
+
 def shrinkage(magnitudes: Array, thresholds: Any) -> Array:
     """The factors max(1 − threshold/magnitude, 0) that soft-threshold these magnitudes."""
     xp = namespace(magnitudes)
     excess = magnitudes - thresholds
     survives = excess > 0
     zeros = xp.zeros_like(magnitudes)
-    return xp.where(survives, excess, zeros) / xp.where(survives, magnitudes, zeros + 1)
+    factors = xp.where(survives, excess, zeros) / xp.where(survives, magnitudes, zeros + 1)
+    if xp is np:
+        return factors
+    # Without a threshold the map is the identity, and has its derivative at zero too.
+    return xp.where((magnitudes == 0) & (excess == 0), zeros + 1, factors)

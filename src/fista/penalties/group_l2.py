@@ -16,11 +16,13 @@ from fista.core.arrays import (
     is_numpy,
     largest,
     namespace,
+    on_host,
     real_dtype,
+    root,
     size,
     total,
 )
-from fista.core.checks import require_count, require_nonnegative
+from fista.core.checks import is_array, require_count, require_nonnegative
 from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Groups
@@ -181,7 +183,7 @@ class GroupL2(BuiltInPenalty):
 
     def _lengths(self, x: Array) -> Array:
         xp = namespace(x)
-        return xp.astype(xp.sqrt(self._sums(self._magnitudes(x) ** 2)), real_dtype(x), copy=False)
+        return xp.astype(root(self._sums(self._magnitudes(x) ** 2)), real_dtype(x), copy=False)
 
     def _value(self, x: Array) -> float:
         sparse = self._l1 * total(namespace(x).abs(x)) if self._l1 else 0.0
@@ -252,7 +254,7 @@ class GroupL2(BuiltInPenalty):
 def _numbered(groups: Any) -> Array:
     """The labels as 0, 1, 2, … in their sorted order."""
     try:
-        labels = np.asarray(groups)
+        labels = on_host(groups) if is_array(groups) else np.asarray(groups)
         names, numbered = np.unique(labels, return_inverse=True)
     except (ValueError, TypeError) as error:
         raise ValueError("groups must be a block size, or one label per entry.") from error

@@ -94,9 +94,14 @@ class L1(BuiltInPenalty):
     def _prox(self, x: Array, step: float) -> Array:
         self._check(x)
         thresholds, x = self._weights.times(step, x), self._pulls(x) if self._positive else x
-        if is_numpy(x) and not is_complex(x):
+        if is_complex(x):
+            return x * shrinkage(namespace(x).abs(x), thresholds)
+        if is_numpy(x):
             return soft_threshold(x, thresholds)
-        return x * shrinkage(namespace(x).abs(x), thresholds)
+        # Libraries disagree on the derivative of a clip at a tie, such as 0 with no threshold.
+        xp, zeros = namespace(x), namespace(x).zeros_like(x)
+        shrunk = xp.where(x < 0, x + thresholds, x - thresholds)
+        return xp.where(xp.abs(x) < thresholds, zeros, shrunk)
 
     def dual_norm(self, v: Any) -> float:
         """The largest |vⱼ|/weightⱼ, where with `positive` a negative vⱼ counts as zero."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, cast_like, largest, namespace, total
+from fista.core.arrays import Array, Shape, largest, namespace, total
 from fista.penalties.base import Weights
 from fista.penalties.l1 import L1, CompiledL1
 
@@ -37,7 +37,7 @@ class L1PlusL2(L1):
 
     def conjugate(self, v: Array) -> tuple[float, float]:
         xp, pulls, scale = namespace(v), self._pulls(v), 1.0
-        ridge = cast_like(self._ridge.values, v)
+        ridge = self._ridge.like(v)
         if self._ridge.has_zero:
             bare = xp.where(ridge == 0, pulls, xp.zeros_like(pulls))
             scale = 1 / max(largest(self._weights.ratios(bare)), 1.0)
