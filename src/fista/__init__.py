@@ -23,8 +23,13 @@ from fista.losses.moreau_envelope import MoreauEnvelope
 from fista.losses.multinomial import Multinomial
 from fista.losses.poisson import Poisson
 from fista.losses.smooth import Smooth
+from fista.operators.conversion import as_operator
 from fista.operators.convolution import Convolution
+from fista.operators.diagonal import Diagonal
+from fista.operators.fourier import FFT
+from fista.operators.mask import Mask
 from fista.operators.matrix_free import Operator
+from fista.operators.stacks import hstack, vstack
 from fista.paths import path
 from fista.penalties.group_l2 import GroupL2
 from fista.penalties.l1 import L1
@@ -40,12 +45,14 @@ from fista.solver import iterate, solve
 __version__ = "0.1.0"
 
 __all__ = [
+    "FFT",
     "L1",
     "Adaptive",
     "BeckTeboulle",
     "ChambolleDossal",
     "ConvergenceWarning",
     "Convolution",
+    "Diagonal",
     "ForwardBackward",
     "Greedy",
     "GroupL2",
@@ -56,6 +63,7 @@ __all__ = [
     "LazyStart",
     "LeastSquares",
     "Logistic",
+    "Mask",
     "Method",
     "Mod",
     "MoreauEnvelope",
@@ -70,11 +78,14 @@ __all__ = [
     "SortedL1",
     "TotalVariation",
     "WaveletL1",
+    "as_operator",
     "compare",
+    "hstack",
     "imaging",
     "iterate",
     "path",
     "pcp",
     "solve",
     "video",
+    "vstack",
 ]

@@ -6,27 +6,20 @@ import numpy as np
 
 from fista.core.arrays import Array, namespace
 from fista.core.checks import as_array, as_floats, as_like, common_dtype, is_array, is_sparse
+from fista.operators.bound import bind_operator
 from fista.operators.dense import DenseMatrix, PortableMatrix
+from fista.operators.foreign import adapted, is_foreign
 from fista.operators.linear_map import LinearMap
-from fista.operators.matrix_free import BoundOperator, Operator, complex_if_needed
+from fista.operators.matrix_free import Operator
 from fista.operators.sparse import SparseMatrix
 
 
 def bind(A: Any, y: Any) -> tuple[LinearMap, Array]:
-    if hasattr(A, "matvec") and hasattr(A, "rmatvec"):
-        A = _from_products(A, tuple(as_array("y", y).shape))
+    if is_foreign(A):
+        A = adapted(A, tuple(as_array("y", y).shape))
     if isinstance(A, Operator):
-        y = complex_if_needed(A, as_floats("y", y))
-        return BoundOperator(A, y), y
+        return bind_operator(A, as_floats("y", y))
     return _bind_matrix(A, y)
-
-
-def _from_products(A: Any, data: tuple[int, ...]) -> Operator:
-    """An operator in SciPy's style, which acts as a matrix does."""
-    _require_matching_shapes(tuple(A.shape), data)
-    if len(data) == 1:
-        return Operator(A.matvec, A.rmatvec, A.shape[1])
-    return Operator(A.matmat, A.rmatmat, (A.shape[1], data[1]))
 
 
 def _bind_matrix(A: Any, given_y: Any) -> tuple[LinearMap, Array]:

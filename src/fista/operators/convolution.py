@@ -1,17 +1,17 @@
 """Convolution with a fixed kernel, by FFT or by one filter for each axis."""
 
 import math
-import numbers
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, DType, Shape, is_complex
-from fista.core.checks import as_array, as_floats, common_dtype, require_count
+from fista.core.arrays import Array, DType, Shape, device, is_complex, is_numpy, namespace
+from fista.core.checks import as_floats
 from fista.core.threads import threads_for
-from fista.operators.matrix_free import Operator
+from fista.operators.matrix_free import as_shape
+from fista.operators.shaped import Shaped, by_parts, complex_dtype
 
 BOUNDARIES = ("periodic", "unknown")
 
@@ -20,7 +20,7 @@ BOUNDARIES = ("periodic", "unknown")
 _FILTER_COST, _TAP_COST, _LEVEL_COST = 1.5, 0.42, 0.09
 
 
-class Convolution(Operator):
+class Convolution(Shaped):
     """x ↦ kernel ∗ x, for data of this `shape`. The kernel is used as given, not normalised.
 
     The kernel's origin is at index n // 2 on an axis of length n, as in `scipy.ndimage.convolve`.
@@ -33,15 +33,14 @@ class Convolution(Operator):
     array([1., 2., 0.])
     """
 
-    is_built_in = True
+    is_real = True
 
     def __init__(
         self, kernel: Any, shape: int | Sequence[int], *, boundary: str = "periodic"
     ) -> None:
         if boundary not in BOUNDARIES:
             raise ValueError(f'boundary is {boundary!r}. Choose "periodic" or "unknown".')
-        lengths: Any = (shape,) if isinstance(shape, numbers.Number) else shape
-        self.output_shape: Shape = tuple(require_count("shape", n) for n in lengths)
+        self.output_shape = as_shape("shape", shape)
         self.kernel, self.boundary = as_kernel(kernel), boundary
         if self.kernel.ndim != len(self.output_shape):
             raise ValueError(
@@ -55,7 +54,7 @@ class Convolution(Operator):
             for margin, n in zip(self._margins, self.output_shape, strict=True)
         )
         input_shape = np.add(self.output_shape, self._margins).tolist()
-        super().__init__(self._forward, self._adjoint, input_shape)
+        super().__init__(tuple(input_shape), self.output_shape)
         self._axes = [axis for axis, n in enumerate(self.kernel.shape) if n > 1] or [0]
         self._grid = self._fast_grid()
         self._filters = _factors(self.kernel, self._axes)
@@ -89,16 +88,15 @@ class Convolution(Operator):
             for axis, (n, margin) in enumerate(zip(self.input_shape, self._margins, strict=True))
         )
 
-    def _filters_pay(self, dtype: DType) -> bool:
+    def _filters_pay(self, x: Array) -> bool:
         filters = sum(_FILTER_COST + _TAP_COST * self.kernel.shape[axis] for axis in self._axes)
         levels = sum(_levels(self._grid[axis]) for axis in self._axes)
-        return filters < _LEVEL_COST * dtype.itemsize * levels
+        return is_numpy(x) and filters < _LEVEL_COST * x.itemsize * levels
 
-    def _forward(self, x: Any) -> Array:
-        x = _as_operand(x, self.input_shape)
+    def _forward(self, x: Array) -> Array:
         if is_complex(x):
-            return self._forward(x.real) + 1j * self._forward(x.imag)
-        if self._filters is None or not self._filters_pay(x.dtype):
+            return by_parts(self._forward, x)
+        if self._filters is None or not self._filters_pay(x):
             return self._by_fft(x, self.output_shape, is_adjoint=False)
         from scipy.ndimage import convolve1d
 
@@ -106,11 +104,10 @@ class Convolution(Operator):
             x = convolve1d(x, taps, axis, mode="wrap")
         return np.ascontiguousarray(x[self.interior])
 
-    def _adjoint(self, theta: Any) -> Array:
-        theta = _as_operand(theta, self.output_shape)
+    def _adjoint(self, theta: Array) -> Array:
         if is_complex(theta):
-            return self._adjoint(theta.real) + 1j * self._adjoint(theta.imag)
-        if self._filters is None or not self._filters_pay(theta.dtype):
+            return by_parts(self._adjoint, theta)
+        if self._filters is None or not self._filters_pay(theta):
             return self._by_fft(theta, self.input_shape, is_adjoint=True)
         from scipy.ndimage import correlate1d
 
@@ -123,14 +120,23 @@ class Convolution(Operator):
     def _by_fft(self, x: Array, shape: Shape, *, is_adjoint: bool) -> Array:
         from scipy import fft
 
-        if x.dtype not in self._spectra:
-            self._spectra[x.dtype] = self._transfer(self._grid, self._axes, x.dtype)
-        spectrum, workers = self._spectra[x.dtype], threads_for(x.size)
-        lengths = [self._grid[axis] for axis in self._axes]
+        lengths, crop = [self._grid[axis] for axis in self._axes], tuple(map(slice, shape))
+        if not is_numpy(x):
+            xp, spectrum = namespace(x), self._kept_spectrum(np.dtype(np.float64))
+            spectrum = xp.asarray(spectrum, dtype=complex_dtype(x), device=device(x))
+            waves = xp.fft.rfftn(x, s=lengths, axes=self._axes)
+            waves = waves * (xp.conj(spectrum) if is_adjoint else spectrum)
+            return xp.fft.irfftn(waves, s=lengths, axes=self._axes)[crop]
+        spectrum, workers = self._kept_spectrum(x.dtype), threads_for(x.size)
         waves = fft.rfftn(x, lengths, self._axes, workers=workers)
         waves *= spectrum.conj() if is_adjoint else spectrum
         result = fft.irfftn(waves, lengths, self._axes, overwrite_x=True, workers=workers)
-        return np.ascontiguousarray(result[tuple(slice(n) for n in shape)])
+        return np.ascontiguousarray(result[crop])
+
+    def _kept_spectrum(self, dtype: DType) -> Array:
+        if dtype not in self._spectra:
+            self._spectra[dtype] = self._transfer(self._grid, self._axes, dtype)
+        return self._spectra[dtype]
 
 
 def as_kernel(kernel: Any) -> Array:
@@ -145,16 +151,6 @@ def as_kernel(kernel: Any) -> Array:
     values = np.array(values, np.float64, order="C")
     values.flags.writeable = False
     return values
-
-
-def _as_operand(value: Any, shape: Shape) -> Array:
-    array = np.asarray(as_array("The convolution's argument", value))
-    if array.shape != shape:
-        raise ValueError(
-            f"The convolution got shape {array.shape} where it needs {shape}. Its `shape` is that"
-            " of the data, and its `input_shape` that of the unknown."
-        )
-    return array.astype(common_dtype(array), copy=False)
 
 
 def _factors(kernel: Array, axes: Sequence[int]) -> list[Array] | None:

@@ -1,43 +1,46 @@
 """A linear map that is given by two functions."""
 
-import math
 import numbers
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from types import ModuleType
+from typing import Any
 
-from fista.core.arrays import (
-    Array,
-    DType,
-    all_finite,
-    copy,
-    device,
-    epsilon,
-    inner,
-    is_complex,
-    namespace,
-    norm,
-    random_like,
-    size,
-)
-from fista.core.checks import checked_result, is_array, require_callable, require_count
-from fista.operators.linear_map import LinearMap
+import numpy as np
 
-# An operator may well work in single precision inside, and then errs by up to this share.
-_SINGLE_NOISE = 1e-4
+from fista.core.arrays import Array, DType, Shape
+from fista.core.checks import require_callable, require_count
 
 
 class Operator:
     """A linear map without a matrix. The unknown keeps `input_shape`, and is never flattened.
 
-    `dtype` is the unknown's; by default it is the data's. The adjoint is tested before any solve.
+    `A(x)` applies it. `A @ B`, `A + B`, `A - B`, `2 * A`, `A / 2` and the adjoint `A.H` are
+    operators too, where B is anything that `as_operator` takes. If x is an array of
+    `input_shape`, `A @ x` is `A(x)`.
 
-    >>> import numpy as np
     >>> running_sum = Operator(np.cumsum, lambda v: np.cumsum(v[::-1])[::-1], 3)
-    >>> running_sum.forward(np.ones(3))
+    >>> running_sum(np.ones(3))
     array([1., 2., 3.])
+    >>> (2 * running_sum.H @ running_sum)(np.ones(3))
+    array([12., 10.,  6.])
+
+    Args:
+        forward: The function x ↦ Ax. It must leave its argument alone.
+        adjoint: The conjugate transpose of `forward`. It is tested when a loss is built.
+        input_shape: The unknown's shape.
+        dtype: The unknown's dtype; by default the data's. A real one keeps the unknown real
+            where the data are complex.
+        output_shape: The shape of Ax. Only combining needs it, and by default finds it from one
+            call of `forward` on NumPy zeros.
     """
 
-    #: Ours are tested once and for all, and return new arrays of their argument's dtype.
+    #: Whether the adjoint is ours, and so tested once and for all.
     is_built_in = False
+    #: Whether Ax is known to be real for a real x.
+    is_real = False
+    # Makes NumPy hand `matrix @ operator` over to us.
+    __array_ufunc__ = None
 
     def __init__(
         self,
@@ -46,84 +49,78 @@ class Operator:
         input_shape: int | Sequence[int],
         *,
         dtype: DType = None,
+        output_shape: int | Sequence[int] | None = None,
     ) -> None:
         require_callable("forward", forward)
         require_callable("adjoint", adjoint)
-        if isinstance(input_shape, numbers.Number):
-            input_shape = (require_count("input_shape", input_shape),)
         self.forward, self.adjoint, self.dtype = forward, adjoint, dtype
-        self.input_shape = tuple(require_count("input_shape", n) for n in input_shape)  # type: ignore[union-attr]
+        self.input_shape = as_shape("input_shape", input_shape)
+        if output_shape is not None:
+            self.output_shape = as_shape("output_shape", output_shape)
+
+    @cached_property
+    def output_shape(self) -> Shape:
+        """The shape of Ax."""
+        try:
+            return tuple(self.forward(np.zeros(self.input_shape, self.dtype)).shape)
+        except Exception as error:
+            raise TypeError(
+                "The operator's output shape is needed, but its forward fails on NumPy zeros of"
+                f" shape {self.input_shape}. Pass output_shape to fista.Operator."
+            ) from error
+
+    @property
+    def H(self) -> "Operator":
+        """The adjoint, as an operator."""
+        return _algebra().Adjoint(self)
+
+    def __repr__(self) -> str:
+        output = vars(self).get("output_shape", "?")
+        return f"<{type(self).__name__} from {self.input_shape} to {output}>"
+
+    def __call__(self, x: Array) -> Array:
+        return self.forward(x)
+
+    def __matmul__(self, other: Any) -> Any:
+        return _algebra().times(self, other)
+
+    def __rmatmul__(self, other: Any) -> "Operator":
+        return _algebra().Product(other, self)
+
+    def __add__(self, other: Any) -> "Operator":
+        return _algebra().Sum(self, other)
+
+    def __radd__(self, other: Any) -> "Operator":
+        starts_a_sum = isinstance(other, int) and other == 0
+        return self if starts_a_sum else _algebra().Sum(other, self)
+
+    def __sub__(self, other: Any) -> "Operator":
+        return self + _algebra().Multiple(-1, other)
+
+    def __rsub__(self, other: Any) -> "Operator":
+        return _algebra().Sum(other, -self)
+
+    def __mul__(self, factor: complex) -> "Operator":
+        return _algebra().Multiple(factor, self)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "Operator":
+        return self * (1 / _algebra().as_factor(divisor))
+
+    def __neg__(self) -> "Operator":
+        return self * -1
 
 
-def complex_if_needed(operator: Operator, y: Array) -> Array:
-    """A real y as a complex one, if Ax has an imaginary part that is more than an FFT's rounding.
-
-    Dropping that part would solve another problem. An operator's own dtype cannot be trusted.
-    """
-    if is_complex(y) or operator.is_built_in:
-        return y
-    xp = namespace(y)
-    z = operator.forward(random_like(_origin(operator, y)))
-    if is_array(z) and is_complex(z) and norm(namespace(z).imag(z)) > _SINGLE_NOISE * norm(z):
-        return xp.astype(y, xp.result_type(y.dtype, xp.complex64))
-    return y
+def as_shape(name: str, value: Any) -> Shape:
+    lengths = (value,) if isinstance(value, numbers.Number) else value
+    if not hasattr(lengths, "__iter__"):
+        raise TypeError(f"{name} must be a whole number or a tuple of them, not {value!r}.")
+    return tuple(require_count(name, n) for n in lengths)
 
 
-def _origin(operator: Operator, y: Array) -> Array:
-    xp = namespace(y)
-    dtype = y.dtype if operator.dtype is None else operator.dtype
-    origin = xp.zeros(operator.input_shape, dtype=dtype, device=device(y))
-    if origin.dtype not in (xp.float32, xp.float64, xp.complex64, xp.complex128):
-        raise TypeError(f"dtype is {origin.dtype}. Choose single or double, real or complex.")
-    return origin
+def _algebra() -> ModuleType:
+    """Imported late, as its classes are operators themselves."""
+    from fista.operators import algebra
 
-
-class BoundOperator(LinearMap):
-    """An `Operator` whose results are held to the shape and dtype of the data y."""
-
-    def __init__(self, operator: Operator, y: Array) -> None:
-        self.source, self._y = operator, y
-        self._origin = _origin(operator, y)
-        output_shape = getattr(operator, "output_shape", None)
-        self._is_trusted = operator.is_built_in and output_shape == tuple(y.shape)
-        if not self._is_trusted:
-            self._test_adjoint()
-
-    def zeros(self) -> Array:
-        return _origin(self.source, self._y)
-
-    def forward(self, x: Array) -> Array:
-        z = self.source.forward(x)
-        if self._is_trusted:
-            return z
-        return checked_result("A's forward, which must match y,", z, self._y)
-
-    def adjoint(self, theta: Array) -> Array:
-        image = self.source.adjoint(theta)
-        return image if self._is_trusted else checked_result("A's adjoint", image, self._origin)
-
-    def _test_adjoint(self) -> None:
-        x, noise = random_like(self._origin), random_like(self._y, seed=1)
-        z = _without_side_effect("forward", self.forward, x)
-        # Leaning θ towards Ax keeps the product large, so that a wrong scale shows in any size.
-        theta = noise * (norm(z) / norm(noise) or 1.0) + z
-        left = inner(z, theta)
-        image = _without_side_effect("adjoint", self.adjoint, theta)
-        if not (all_finite(z) and all_finite(image)):
-            raise ValueError("A gives NaN or infinity for finite input. Check its functions.")
-        right = inner(image, x)
-        precision = max(100 * max(epsilon(x), epsilon(z)), _SINGLE_NOISE / math.sqrt(size(x)))
-        if abs(left - right) > precision * max(abs(left), abs(right)):
-            raise ValueError(
-                f"A's adjoint is wrong: for random x and v, ⟨Ax, v⟩ = {left:.9g} but"
-                f" ⟨x, adjoint(v)⟩ = {right:.9g}. It must be the (conjugate) transpose of"
-                " forward, not its inverse; check its scale and its borders."
-            )
-
-
-def _without_side_effect(name: str, apply: Callable[[Array], Array], argument: Array) -> Array:
-    before = copy(argument)
-    result = apply(argument)
-    if norm(argument - before) > 0:
-        raise ValueError(f"A's {name} changes its argument. Make it return a new array.")
-    return result
+    return algebra
