@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, all_finite, size
+from fista.core.arrays import Array, all_finite, is_numpy, scalar, size
+from fista.core.autodiff import is_tracked, keeping_gradients
 from fista.core.checkpoint import Checkpoint
 from fista.core.checks import (
+    as_parameter,
     require_callable,
     require_count,
     require_nonnegative,
@@ -128,7 +130,7 @@ class Solver:
         self._start = point.x
         solution = Solution(
             x=point.x,
-            objective=bound.objective,
+            objective=bound.objective if is_numpy(x) else _objective(iteration, outcome),
             gap=bound.gap,
             status=status,
             n_iter=point.k,
@@ -185,7 +187,7 @@ def _prepare(
             f"loss must be a loss such as fista.LeastSquares(A, y), not {type(loss).__name__}."
             " Wrap a function of your own in fista.Smooth(value, gradient)."
         )
-    step = None if step is None else require_positive("step", step)
+    step = None if step is None else as_parameter("step", step, require_positive)
     iteration = Iteration(loss, as_penalty(penalty), as_method(method), step)
     # The product is a copy, so that no result shares memory with the caller's x0.
     x = loss.start() if x0 is None else loss.unknown("x0", x0) * 1
@@ -194,7 +196,7 @@ def _prepare(
     iteration.penalty(x)  # Fails here if the penalty was made for another shape.
     if not loss.knows_lipschitz:
         with np.errstate(all="ignore"):
-            if not (math.isfinite(loss(x)) and all_finite(loss.gradient(x))):
+            if not (math.isfinite(scalar(loss(x))) and all_finite(loss.gradient(x))):
                 raise ValueError(
                     "The loss or its gradient is not finite at x0. Start where both are."
                 )
@@ -214,6 +216,15 @@ def _choose_rule(
     ):
         return UnpenalisedRule(tol, loss, x, max_iter - general.LONGEST_UNCHECKED)
     return GapRule(tol, loss, x)
+
+
+def _objective(iteration: Iteration, outcome: Outcome) -> float:
+    """It has a gradient if x has, since a float would pass for a constant."""
+    point = outcome.point
+    if not is_tracked(point.x):
+        return outcome.bound.objective
+    with keeping_gradients():
+        return iteration.loss.value(point.image()) + iteration.penalty(point.x)
 
 
 def _shortfall(outcome: Outcome, iteration: Iteration, tol: float) -> str | None:

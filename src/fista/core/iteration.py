@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fista.core import steps
-from fista.core.arrays import Array, all_finite, epsilon, inner, norm
+from fista.core.arrays import Array, all_finite, epsilon, inner, is_numpy, norm, scalar
+from fista.core.autodiff import can_differentiate, is_tracked
+from fista.core.checks import beside
 from fista.core.convexity import curvature_along, tangent_spectrum
 from fista.core.loss import Loss
-from fista.core.methods import Adaptive, Auto, ForwardBackward, Method, Signals
+from fista.core.methods import BY_NAME, Adaptive, Auto, ForwardBackward, Method, Signals
 from fista.core.penalty import InexactProx, Penalty, can
 
 _MAX_CUTS = 200
@@ -52,7 +54,8 @@ class Iteration:
     loss: Loss
     penalty: Penalty
     method: Method
-    given_step: float | None = None
+    #: A float, or a 0-d array that may have a gradient.
+    given_step: Any = None
 
     @cached_property
     def guarded(self) -> bool:
@@ -72,11 +75,11 @@ class Iteration:
         method = self.method
         if self.given_step is None and isinstance(method, ForwardBackward) and method.steps:
             return method.next_step(Signals(0), 0.0)
-        return self.given_step
+        return None if self.given_step is None else scalar(self.given_step)
 
     def start(self, x: Array) -> State:
         z = self.loss.forward(x)
-        step = self.prescribed_step or self._find_step(x, z)
+        step = self.prescribed_step or _as_constant(self._find_step(x, z), x)
         return State(0, x, x, z, z, step, step, self.method.initial_memory)
 
     def _find_step(self, x: Array, z: Any) -> float:
@@ -111,8 +114,8 @@ class Iteration:
             if not (norm(far - x) > distance / 4 and math.isfinite(loss.value(far_z))):
                 return False
             # By convexity this bounds the rise, and no constant in the loss can blur it.
-            cost = penalty(x)
-            rise = inner(loss.adjoint(loss.slope(far_z)), far - x) + penalty(far) - cost
+            cost = scalar(penalty(x))
+            rise = inner(loss.adjoint(loss.slope(far_z)), far - x) + scalar(penalty(far)) - cost
             return rise < -steps.NOISE * epsilon(x) * abs(cost)
 
     def _take(self, state: State, a: float, step: float, memory: Any, convexity: float) -> State:
@@ -127,7 +130,8 @@ class Iteration:
 
         streak = state.streak + 1
         for _ in range(_MAX_CUTS):
-            following, field = self._prox(y - step * gradient, step, state, gradient)
+            gamma = step if type(x) is np.ndarray else self._with_gradient(step, state)
+            following, field = self._prox(y - gamma * gradient, gamma, state, gradient)
             following_z = loss.forward(following)
             move = following - y
             length = norm(move)
@@ -145,7 +149,7 @@ class Iteration:
             curvature = loss.curvature(z_y, slope, following_z) / length / length
             if not steps.is_too_long(step / self.method.step_scale, curvature):
                 break
-            step, streak = steps.shortened(step, curvature), 0
+            step, streak = _as_constant(steps.shortened(step, curvature), x), 0
         else:
             cause = "the proximal map" if all_finite(gradient) else "the gradient"
             raise ValueError(
@@ -175,6 +179,21 @@ class Iteration:
             gradient=gradient,
             field=field,
         )
+
+    def _with_gradient(self, step: float, state: State) -> Any:
+        """The step, as a multiple of the one that the user gave if that has a gradient."""
+        method, given, scale = self.method, self.given_step, self.prescribed_step or step
+        if isinstance(method, ForwardBackward) and method.steps and (state.k or given is None):
+            given, scale = method.steps(state.k), step
+        if not is_tracked(given):
+            return step
+        # In these the momentum, or a later step, may depend on the step in other ways.
+        if isinstance(method, Auto | Adaptive) or type(method) not in BY_NAME.values():
+            raise TypeError(
+                "step asks for a gradient, which it cannot have with this method. Choose one"
+                ' such as method="bt" or "greedy", or pass a plain number.'
+            )
+        return beside("step", given, state.x) * (step / scale)
 
     def _prox(self, v: Array, step: float, state: State, gradient: Array) -> tuple[Array, Array]:
         """An inexact prox may err by a share of the last move, so it tightens as x converges."""
@@ -209,6 +228,12 @@ class Iteration:
         spectrum = tangent_spectrum(self.loss, self.penalty, state.x, state.z)
         if spectrum is None:
             move = state.x - state.previous
-            return state.step, curvature_along(self.loss, move, state.z, state.previous_z)
+            convexity = curvature_along(self.loss, move, state.z, state.previous_z)
+            return state.step, _as_constant(convexity, move)
         least, most = spectrum
         return max(1 / most, state.first_step) if method.local_step else state.step, least
+
+
+def _as_constant(estimate: float, x: Array) -> float:
+    """Differentiation takes every float for a constant, so an estimate must really be one."""
+    return estimate if is_numpy(x) or not can_differentiate(x) else steps.on_ladder(estimate)

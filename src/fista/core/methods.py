@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ClassVar, NamedTuple
 
+from fista.core.autodiff import detached
 from fista.core.checks import (
     as_number,
     require_callable,
@@ -107,7 +108,7 @@ class ForwardBackward(Method):
     def next_step(self, signals: Signals, first_step: float) -> float:
         if self.steps is None:
             return signals.step
-        return require_positive(f"steps({signals.k})", self.steps(signals.k))
+        return require_positive(f"steps({signals.k})", detached(self.steps(signals.k)))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from fista.core.arrays import Array
 
 Status = Literal["converged", "rounding_floor", "max_iter", "stopped", "diverged"]
+CONVERGED = ("converged", "rounding_floor")
 
 
 class ConvergenceWarning(UserWarning):
@@ -18,6 +19,7 @@ class Solution:
 
     #: Shaped like the unknown, in the input's precision and array library.
     x: Array = field(repr=False)
+    #: A float, or a 0-d array if x has a gradient.
     objective: float
     #: A true upper bound on objective − minimum, or None where there is no dual.
     gap: float | None
@@ -31,4 +33,4 @@ class Solution:
 
     @property
     def converged(self) -> bool:
-        return self.status in ("converged", "rounding_floor")
+        return self.status in CONVERGED
