@@ -3,21 +3,28 @@
 import math
 import numbers
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fista.core.arrays import Array, is_numpy, namespace
-from fista.core.checks import as_floats, as_number, require_count
+from fista.core.checks import as_floats, as_number, require_count, require_nonnegative
+from fista.core.gap import Certifier
 from fista.core.loss import Loss
 from fista.core.penalty import HasFreeEntries, Norm, Penalty, can
 from fista.core.solution import ConvergenceWarning
+from fista.core.stopping import default_tolerance
+from fista.core.stretch import Stretch, points_of, shortfalls_of
 from fista.penalties.foreign import Multiple, as_penalty
-from fista.solver import Solver
+from fista.routes import stretches
+from fista.solver import DEFAULT_MAX_ITER, Solver
 
 # A multiple that holds every penalised entry at zero, as a share of the gradient's own scale.
 _PINNING = 1e6
+# So few scales gain nothing from sharing their passes.
+_FEW = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,7 +67,7 @@ def path(
         tol: As for `solve`, at each scale.
         max_iter: As for `solve`, at each scale.
     """
-    own, solver = as_penalty(penalty), Solver(loss, tol=tol, max_iter=max_iter)
+    own = as_penalty(penalty)
     if isinstance(scales, numbers.Number):
         if not 0 < as_number("ratio", ratio) <= 1:
             raise ValueError(f"ratio is {ratio}. Choose it above 0 and at most 1.")
@@ -69,20 +76,44 @@ def path(
     scales = np.array(as_floats("scales", scales), np.float64)
     if scales.ndim != 1 or scales.min() < 0:
         raise ValueError("scales must be a count, or a vector of numbers that are zero or more.")
-    solutions, shortfalls = zip(*(solver(multiple_of(own, scale)) for scale in scales), strict=True)
-    if short := [(scale, text) for scale, text in zip(scales, shortfalls, strict=True) if text]:
+    found = list(trace(loss, own, scales, tol=tol, max_iter=max_iter))
+    if short := shortfalls_of(found):
         where = f"{len(short)} of {len(scales)} scales fell short, the first at {short[0][0]:.6g}"
         warnings.warn(f"{where}. {short[0][1]}", ConvergenceWarning, stacklevel=2)
-    xp, intercepts = namespace(solutions[0].x), [s.intercept for s in solutions]
+    xp, is_whole = namespace(found[0].values), found[0].features is None
     return Path(
         scales=scales,
-        x=xp.stack([s.x for s in solutions]),
-        intercepts=xp.stack([xp.asarray(b) for b in intercepts]),
-        objectives=np.array([s.objective for s in solutions]),
-        gaps=np.array([math.nan if s.gap is None else s.gap for s in solutions]),
-        n_iter=np.array([s.n_iter for s in solutions]),
+        x=xp.concat([s.values for s in found]) if is_whole else points_of(found, len(loss.zeros())),
+        intercepts=xp.concat([s.intercepts for s in found]),
+        objectives=np.concatenate([s.objectives for s in found]),
+        gaps=np.concatenate([s.gaps for s in found]),
+        n_iter=np.concatenate([s.n_iter for s in found]),
         converged=not short,
     )
+
+
+def trace(
+    loss: Loss,
+    penalty: Any,
+    scales: Array,
+    start: Array | None = None,
+    *,
+    tol: float | None = None,
+    max_iter: int | None = None,
+) -> Iterator[Stretch]:
+    """The solutions at these scales, in order. What no stretch settles is solved one by one."""
+    if start is None and scales.size > _FEW and (origin := loss.zeros()) is not None:
+        certifier = Certifier(loss, penalty, origin)
+        tol = None if tol is None else require_nonnegative("tol", tol)
+        max_iter = DEFAULT_MAX_ITER if max_iter is None else require_count("max_iter", max_iter)
+        if tol != 0 and stretches.suits(certifier, origin):
+            route = stretches.Stretches(certifier, origin)
+            for stretch in route.along(scales, tol or default_tolerance(origin), max_iter):
+                scales, start = scales[stretch.scales.size :], stretch.point(-1, origin.shape)
+                yield stretch
+    solver = Solver(loss, start, tol=tol, max_iter=max_iter)
+    for scale in scales.tolist():
+        yield Stretch.of(scale, *solver(multiple_of(penalty, scale)))
 
 
 def largest_scale(loss: Loss, penalty: Any) -> float:

@@ -137,7 +137,7 @@ class DataLoss(Loss):
     def adjoint(self, theta: Array) -> Array:
         return self.operator.adjoint(theta)
 
-    @property
+    @cached_property
     def shared_design(self) -> Design | None:
         weights = self.weights if self._design is not None else None
         is_shared = weights is None or weights.ndim == 1 or (weights == weights[:, :1]).all()
@@ -163,6 +163,11 @@ class DataLoss(Loss):
         if best.ndim == 0:
             return complex(best) if is_complex(best) else float(best)
         return best
+
+    def column_means(self, columns: Array) -> Array:
+        """The weighted means of some columns of a matrix, for a loss with an intercept."""
+        design: Any = self._design
+        return design.means[columns] + (0 if self._shift is None else self._shift[columns])
 
     def _best_intercept(self, z: Array) -> Array:
         raise NotImplementedError

@@ -27,7 +27,7 @@ from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Groups
 from fista.penalties.base import BuiltInPenalty, Weights, as_point, shrinkage
-from fista.penalties.l1 import soft_threshold
+from fista.penalties.l1 import soft_threshold, times
 
 _MAX_NEWTON_STEPS = 200
 
@@ -60,6 +60,10 @@ class CompiledGroupL2(NamedTuple):
             length = _length(self, x, group)
             value += self.weights[group] * length if length > 0 else 0.0
         return value
+
+    def scaled(self, factor: float) -> "CompiledGroupL2":
+        weights, bounds, members, l1 = self
+        return CompiledGroupL2(times(weights, factor), bounds, members, l1 * factor)
 
     def face(self, x: Array) -> Face:
         """The walls' `lower` field, which they do not use, keeps where each group starts."""
@@ -122,6 +126,8 @@ class GroupL2(BuiltInPenalty):
     >>> GroupL2(2.5, groups=2).prox([3.0, 4.0, 1.0, 1.0], step=1.0)
     array([1.5, 2. , 0. , 0. ])
     """
+
+    sweeps = True
 
     def __init__(self, weight: Any, groups: Any, *, l1: float = 0.0) -> None:
         self._weights, self._l1 = Weights(weight), require_nonnegative("l1", l1)

@@ -20,6 +20,15 @@ def soft_threshold(x: Array, threshold: Any) -> Array:
 
 
 @jitable
+def times(values: Array, factor: float) -> Array:
+    """A loop compiles much sooner than an array expression."""
+    products = np.empty(values.size)
+    for j in range(values.size):
+        products[j] = values[j] * factor
+    return products
+
+
+@jitable
 class CompiledL1(NamedTuple):
     weights: Array
     #: The weights of ½x², or an empty array.
@@ -41,6 +50,9 @@ class CompiledL1(NamedTuple):
         for j in range(ridge.size):
             value += ridge[j] * x[j] * x[j] / 2
         return value
+
+    def scaled(self, factor: float) -> "CompiledL1":
+        return CompiledL1(times(self.weights, factor), times(self.ridge, factor), self.floor)
 
     def face(self, x: Array) -> Face:
         (weights, ridge, floor), count = self, 0
@@ -70,6 +82,8 @@ class L1(BuiltInPenalty):
     >>> L1(1.0).prox([3.0, -0.5], step=1.0)
     array([2., 0.])
     """
+
+    sweeps = True
 
     def __init__(self, weight: Any, *, positive: bool = False) -> None:
         self._weights, self._positive = Weights(weight), bool(positive)

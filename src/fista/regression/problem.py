@@ -1,6 +1,5 @@
 """A model bound to its data."""
 
-import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
@@ -10,7 +9,9 @@ import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.checks import as_floats, as_number, require_count, require_nonnegative
-from fista.paths import largest_scale, multiple_of
+from fista.core.solution import CONVERGED
+from fista.core.stretch import Stretch
+from fista.paths import largest_scale, multiple_of, trace
 from fista.penalties.base import BuiltInPenalty
 from fista.penalties.foreign import as_penalty
 from fista.regression.columns import column_deviations, scaled_columns
@@ -18,7 +19,6 @@ from fista.regression.families import encode, make_loss
 from fista.regression.model import Model
 from fista.regression.penalty import checked_weights, make_penalty, takes_feature_weights
 from fista.regression.results import Fit
-from fista.solver import Solver
 
 # Stands in for an alpha_max of zero, so that a grid still has a logarithm.
 _LEAST_ALPHA = 1e-15
@@ -91,23 +91,33 @@ class Problem:
 
     def fits(self, alphas: Iterable[float], start: Array | None = None) -> Iterator[Fit]:
         """Each fit starts from the one before it."""
-        model, factors = self.model, self._factors
-        solver = Solver(self._loss, self._unknown(start), tol=model.tol, max_iter=model.max_iter)
-        for alpha in map(float, alphas):
-            solution, shortfall = solver(multiple_of(self._penalty, alpha))
-            x = solution.x
-            yield Fit(
-                alpha=alpha,
-                coefficients=x if factors is None else (x.T * factors).T.astype(x.dtype),
-                intercept=solution.intercept,
-                classes=self.classes,
-                objective=float(solution.objective) / self._total,
-                gap=math.nan if solution.gap is None else float(solution.gap) / self._total,
-                converged=solution.converged,
-                status=solution.status,
-                n_iter=solution.n_iter,
-                shortfall=shortfall,
-            )
+        for stretch in self.stretches(alphas, start):
+            for k, alpha in enumerate(stretch.scales.tolist()):
+                intercept = stretch.intercepts[k]
+                yield Fit(
+                    alpha=alpha,
+                    coefficients=stretch.point(k, self._shape),
+                    intercept=intercept if intercept.ndim else float(intercept),
+                    classes=self.classes,
+                    objective=float(stretch.objectives[k]),
+                    gap=float(stretch.gaps[k]),
+                    converged=stretch.status in CONVERGED,
+                    status=stretch.status,
+                    n_iter=int(stretch.n_iter[k]),
+                    shortfall=stretch.shortfall,
+                )
+
+    def stretches(self, alphas: Iterable[float], start: Array | None = None) -> Iterator[Stretch]:
+        """The same fits in a compact form."""
+        model, scales, start = self.model, np.fromiter(alphas, float), self._unknown(start)
+        options: Any = {"tol": model.tol, "max_iter": model.max_iter}
+        for stretch in trace(self._loss, self._penalty, scales, start, **options):
+            values = stretch.values
+            if self._factors is not None:
+                factors = self._factors[stretch.features].reshape(-1, *[1] * (values.ndim - 2))
+                values = (values * factors).astype(values.dtype)
+            objectives, gaps = stretch.objectives / self._total, stretch.gaps / self._total
+            yield stretch._replace(values=values, objectives=objectives, gaps=gaps)
 
     def _unknown(self, start: Array | None) -> Array | None:
         if start is None or start.shape != self._shape:

@@ -46,7 +46,8 @@ class Path:
 
     @property
     def shortfall(self) -> str | None:
-        return summary([(fit.alpha, fit.shortfall) for fit in self.fits], "on the path")
+        short = [(fit.alpha, fit.shortfall) for fit in self.fits if fit.shortfall]
+        return summary(short, len(self.fits), "on the path")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +96,10 @@ class CrossValidation:
         return self.path.shortfall or self.curve.shortfall
 
 
-def summary(shortfalls: list[tuple[float, str | None]], where: str) -> str | None:
-    """One warning for many fits, each given by its alpha and its own."""
-    short = [(alpha, text) for alpha, text in shortfalls if text]
+def summary(short: list[tuple[float, str]], fits: int, where: str) -> str | None:
+    """One warning for so many fits, from the alpha and the warning of each that fell short."""
     if not short:
         return None
     alpha, text = short[0]
-    count = f"{len(short)} of {len(shortfalls)} fits {where}"
+    count = f"{len(short)} of {fits} fits {where}"
     return f"{count} fell short, the first at alpha={alpha:.6g}. {text}"

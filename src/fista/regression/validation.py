@@ -11,6 +11,7 @@ from scipy import sparse
 from fista.core.arrays import Array
 from fista.core.blas import serial_blas
 from fista.core.checks import require_count
+from fista.core.stretch import points_of, shortfalls_of
 from fista.core.threads import cores
 from fista.regression.columns import rows_of
 from fista.regression.families import sample_errors
@@ -19,7 +20,7 @@ from fista.regression.results import Curve, summary
 
 #: The rows to fit on, and the rows to score.
 Split = tuple[Array, Array]
-_Shortfalls = list[tuple[float, str | None]]
+_Shortfalls = list[tuple[float, str]]
 _SCORES_AT_ONCE = 2**20
 
 
@@ -61,7 +62,8 @@ def validate(
                 folds = list(pool.map(score, splits))
             finally:
                 stop.set()
-    shortfall = summary([entry for _, entries in folds for entry in entries], "in the folds")
+    short = [entry for _, entries in folds for entry in entries]
+    shortfall = summary(short, len(folds) * len(alphas), "in the folds")
     return Curve(alphas, np.column_stack([errors for errors, _ in folds]), shortfall)
 
 
@@ -74,23 +76,18 @@ def _score_fold(
     fold = Problem(
         problem.model, rows_of(X, train), y[train], None if weights is None else weights[train]
     )
-    supports, values, intercepts, shortfalls = [], [], [], []
-    for fit in fold.fits(alphas):
+    found = []
+    for stretch in fold.stretches(alphas):
         if stop.is_set():
             return np.empty(0), []
-        coefficients = fit.coefficients.reshape(X.shape[1], -1)
-        supports.append(np.flatnonzero(coefficients.any(axis=1)))
-        values.append(coefficients[supports[-1]])
-        intercepts.append(np.reshape(fit.intercept, (1, -1)))
-        shortfalls.append((fit.alpha, fit.shortfall))
-    used = np.unique(np.concatenate(supports))
-    path = np.zeros((used.size, len(alphas), values[0].shape[1]))
-    for k, support in enumerate(supports):
-        path[np.searchsorted(used, support), k] = values[k]
+        found.append(stretch)
+    used = np.unique(np.concatenate([stretch.features for stretch in found]))
+    intercepts = np.concatenate([stretch.intercepts for stretch in found])
+    path = np.atleast_3d(points_of(found, used)).swapaxes(0, 1)
     if weights is not None:
         test = test[weights[test] > 0]
-    errors = _mean_errors(problem, test, used, path, np.stack(intercepts))
-    return errors, shortfalls
+    errors = _mean_errors(problem, test, used, path, intercepts.reshape(len(alphas), 1, -1))
+    return errors, shortfalls_of(found)
 
 
 def _mean_errors(problem: Problem, rows: Array, used: Array, path: Array, intercepts: Array) -> Any:

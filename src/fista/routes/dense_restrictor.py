@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -38,19 +39,28 @@ class DenseRestrictor:
         if size == self._width:
             self._columns, self._gram, kept = self._columns[:0].copy(), None, kept[:0]
             if wants_gram:
-                return _with_gram(self._design.gram(columns), size, None)
+                return _with_gram(
+                    self._design.gram(columns), size, None, partial(self._images, columns)
+                )
         block = self._fetch(columns, kept)
         design = self._design
         is_plain = design.weights is None and not design.centred
         forward = (
             (lambda x: product(block.T, x.astype(block.dtype, copy=False))) if is_plain else None
         )
+        images = partial(_combinations, block)
         if wants_gram:
-            return _with_gram(self._extend_gram(block, kept), size, forward)
+            return _with_gram(self._extend_gram(block, kept), size, forward, images)
         self._gram, column = None, costs.STREAM * rows + costs.LOOP
         prices = Prices(column * size, column, 0.0, column / 2)
         diagonal = np.einsum("ji,ji->j", block, block, dtype=np.float64)
-        return Restriction(DenseHessian(block, np.empty(rows)), diagonal, prices, forward)
+        return Restriction(DenseHessian(block, np.empty(rows)), diagonal, prices, forward, images)
+
+    def _images(self, columns: Array, rows: Array) -> Array:
+        whole = np.empty_like(rows)
+        whole[:, columns] = rows
+        images, roots = product(whole, self._entries.T), self._design.roots
+        return images if roots is None else np.multiply(images, roots, out=images)
 
     def _capacity(self, size: int, limit: int) -> int:
         return max(min(_SPARE * size, limit), size)
@@ -95,9 +105,13 @@ class DenseRestrictor:
         return gram
 
 
-def _with_gram(gram: Array, size: int, forward: Array) -> Restriction:
+def _combinations(block: Array, rows: Array) -> Array:
+    return product(rows, block)
+
+
+def _with_gram(gram: Array, size: int, forward: Any, images: Any) -> Restriction:
     prices = gram_prices(size)
-    return Restriction(GramHessian(gram), gram.diagonal()[:size], prices, forward)
+    return Restriction(GramHessian(gram), gram.diagonal()[:size], prices, forward, images)
 
 
 @kernel

@@ -27,7 +27,7 @@ PROGRESS = np.dtype(
 
 _MAX_CUTS = 200
 # The loop hands control back after this much effort, so that Ctrl-C is heard.
-_LONGEST_CALL = 3e7
+LONGEST_CALL = 3e7
 _NOISE = NOISE * DOUBLE_EPSILON
 
 
@@ -52,18 +52,31 @@ def descend(
 ) -> bool:
     """Takes up to `budget` steps, and tells whether the goal is met.
 
-    A Newton step is tried whenever gradient steps have cost as much as it would, so that neither
-    kind can waste more than half of the time. At first, LINEAR holds the gradient.
+    At first, LINEAR holds the gradient.
     """
-    progress = state[0]
-    if progress["taken"] == 0:
-        _multiply(hessian, goal.damping, work, X, HX)
-        for j in range(work.shape[1]):
-            work[LINEAR, j] -= work[HX, j]
-    end, pause = min(progress["taken"] + budget, goal.limit), progress["effort"] + _LONGEST_CALL
+    if state[0]["taken"] == 0:
+        settle(hessian, goal.damping, work)
+    return advance(hessian, penalty, prices, goal, work, state[0], budget)
+
+
+@jitable
+def settle(hessian: Any, damping: float, work: Array) -> None:
+    """Turns the gradient at X, in LINEAR, into the model's linear term."""
+    multiply(hessian, damping, work, X, HX)
+    for j in range(work.shape[1]):
+        work[LINEAR, j] -= work[HX, j]
+
+
+@jitable
+def advance(
+    hessian: Any, penalty: Any, prices: Prices, goal: Goal, work: Array, progress: Any, budget: int
+) -> bool:
+    """A Newton step is tried whenever gradient steps have cost as much as it would, so that
+    neither kind can waste more than half of the time."""
+    end, pause = min(progress["taken"] + budget, goal.limit), progress["effort"] + LONGEST_CALL
     while progress["taken"] < end and progress["effort"] < pause and not progress["done"]:
         support = float(progress["support"])
-        newton_cost = _newton_cost(prices, support)
+        newton_cost = newton_price(prices, support)
         waited = progress["effort"] - progress["effort_at_newton"]
         is_due = progress["polish"] == 1 or waited > newton_cost * 2.0 ** progress["failures"]
         # A gradient step must follow a Newton step, to measure it.
@@ -83,7 +96,7 @@ def descend(
 
 
 @jitable
-def _newton_cost(prices: Prices, size: float) -> float:
+def newton_price(prices: Prices, size: float) -> float:
     if size > GRAM_CAP:
         return math.inf
     per_entry = prices.gram_per_entry + 4 * costs.GATHER + costs.FLOP * size / 6
@@ -125,7 +138,7 @@ def gradient_step(hessian: Any, penalty: Any, damping: float, work: Array, progr
         for j in range(n):
             work[TRIAL, j] = work[Y, j] - work[STEPS, j] * (work[LINEAR, j] + work[HY, j])
         penalty.prox_into(work[TRIAL], work[STEPS], work[NEXT])
-        _multiply(hessian, damping, work, NEXT, NEXT_HX)
+        multiply(hessian, damping, work, NEXT, NEXT_HX)
         moved, size, bent, along, support = 0.0, 0.0, 0.0, 0.0, 0
         for j in range(n):
             following, metric = work[NEXT, j], work[METRIC, j]
@@ -152,7 +165,7 @@ def _newton_step(hessian: Any, penalty: Any, damping: float, work: Array) -> boo
         gradient[j] = work[LINEAR, j] + work[HX, j]
     if not newton_point(hessian, penalty, x, gradient, damping, following):
         return False
-    _multiply(hessian, damping, work, NEXT, NEXT_HX)
+    multiply(hessian, damping, work, NEXT, NEXT_HX)
     before = penalty.value(x)
     rise = penalty.value(following) - before
     for j in range(x.size):
@@ -164,7 +177,7 @@ def _newton_step(hessian: Any, penalty: Any, damping: float, work: Array) -> boo
 
 
 @jitable
-def _multiply(hessian: Any, damping: float, work: Array, source: int, target: int) -> None:
+def multiply(hessian: Any, damping: float, work: Array, source: int, target: int) -> None:
     hessian.multiply_into(work[source], work[target])
     for j in range(work.shape[1]):
         work[target, j] += damping * work[METRIC, j] * work[source, j]

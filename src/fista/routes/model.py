@@ -13,6 +13,7 @@ from fista.routes.dense_restrictor import DenseRestrictor
 from fista.routes.descent import LINEAR, METRIC, PROGRESS, ROWS, Goal, X, descend
 from fista.routes.restriction import Restriction, Restrictor
 from fista.routes.sparse_restrictor import SparseRestrictor
+from fista.routes.sweep import SOLVED, Sweep, sweep
 
 
 def restrictor_for(design: Design) -> Restrictor:
@@ -42,6 +43,13 @@ class Model:
         """Takes up to this many steps, and tells whether the goal is met."""
         hessian, prices = self.restriction.hessian, self.restriction.prices
         return descend(hessian, self.compiled, prices, self._goal, self._work, self._state, budget)
+
+    def sweep(self, rows: Sweep) -> None:
+        """Meets the goal for each multiple of the penalty."""
+        problem = (self.restriction.hessian, self.compiled, self.restriction.prices, self._goal)
+        row = SOLVED
+        while row < rows.scales.size:
+            row = sweep(*problem, self._work, self._state, rows, row)
 
     @property
     def taken(self) -> int:

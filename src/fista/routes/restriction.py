@@ -30,7 +30,9 @@ class Restriction(NamedTuple):
     diagonal: Array
     prices: Prices
     #: Ax from the working set's values, where the columns at hand give it.
-    forward: Callable[[Array], Array] | None
+    forward: Callable[[Array], Array] | None = None
+    #: √W·Ax, centred or not, for each row of values on the set's features.
+    images: Callable[[Array], Array] = NotImplemented
 
 
 class Restrictor(Protocol):

@@ -10,12 +10,14 @@ from fista.routes.restriction import Restrictor
 #: The newcomers of a round may number this share of the support.
 _GROWTH = 0.5
 #: A block with this much pressure is likely to move soon, so it may join or stay.
-_NEAR = 0.85
+NEAR = 0.85
 
 
 class Selection:
-    def __init__(self, partition: Partition, restrictor: Restrictor, x: Array) -> None:
-        self._partition, self._restrictor = partition, restrictor
+    def __init__(
+        self, partition: Partition, restrictor: Restrictor, x: Array, *, generosity: float = 1.0
+    ) -> None:
+        self._partition, self._restrictor, self._generosity = partition, restrictor, generosity
         self._opening = max(restrictor.opening * partition.count // x.size, 4)
         self.blocks = self.columns = np.arange(0)
         self._kept: Array | None = None
@@ -40,7 +42,7 @@ class Selection:
             # A start that is not zero is taken in whole, and counts as active.
             old = (partition.means(x != 0) != 0).nonzero()[0]
             is_active = np.ones(old.size, bool)
-        room = max(int(_GROWTH * np.count_nonzero(is_active)), self._opening)
+        room = int(self._generosity * max(_GROWTH * np.count_nonzero(is_active), self._opening))
         blocks, stays, self.outside = choose(pressures, old, is_active, room)
         if self.blocks.size and self.outside <= 1:
             return False
@@ -63,12 +65,12 @@ def choose(pressures: Array, old: Array, is_active: Array, room: int) -> tuple[A
     """
     stays, staying = np.zeros(old.size, np.bool_), 0
     for a in range(old.size):
-        stays[a] = is_active[a] or pressures[old[a]] > _NEAR
+        stays[a] = is_active[a] or pressures[old[a]] > NEAR
         staying += stays[a]
         pressures[old[a]] = -1.0
     # The candidates are thinned to the best whenever they overflow, which raises the bar.
     candidates, count = np.empty(3 * room, np.int64), 0
-    bar, highest = _NEAR if staying else -1.0, 0.0
+    bar, highest = NEAR if staying else -1.0, 0.0
     for block in range(pressures.size):
         if pressures[block] > bar:
             highest = max(highest, pressures[block])

@@ -41,20 +41,20 @@ class SparseRestrictor:
         diagonal = np.empty(size)
         pairs = describe(hessian, self._roots / math.sqrt(design.total_weight), diagonal)
 
-        def forward(x: Array) -> Array:
-            z = np.empty(rows)
-            combine(by_columns, x, z)
-            return z.astype(entries.dtype, copy=False)
+        def images(points: Array) -> Array:
+            out = np.empty((len(points), rows))
+            combine(by_columns, np.ascontiguousarray(points, float), out)
+            return out.astype(entries.dtype, copy=False)
 
-        given = forward if design.weights is None else None
+        given = (lambda x: images(x[None])[0]) if design.weights is None else None
         product = costs.GATHER * 1.5 * stored + costs.LOOP * size + costs.STREAM * rows
         forming = costs.GATHER * (2 * pairs + size**2) + costs.LOOP * stored
         if size <= GRAM_CAP and forming < _USES * (product - costs.STREAM * size**2 / 2):
             gram = np.empty((size, size))
             form_gram(hessian, gram)
-            return Restriction(GramHessian(gram), diagonal, gram_prices(size), given)
+            return Restriction(GramHessian(gram), diagonal, gram_prices(size), given, images)
         prices = Prices(product, 0.0, forming / size, costs.GATHER)
-        return Restriction(hessian, diagonal, prices, given)
+        return Restriction(hessian, diagonal, prices, given, images)
 
 
 @kernel
@@ -79,8 +79,9 @@ def describe(hessian: SparseHessian, unit: Array, diagonal: Array) -> float:
 
 
 @kernel
-def combine(columns: Compressed, x: Array, out: Array) -> None:
-    combine_lines(columns, x, out)
+def combine(columns: Compressed, points: Array, out: Array) -> None:
+    for k in range(points.shape[0]):
+        combine_lines(columns, points[k], out[k])
 
 
 @kernel

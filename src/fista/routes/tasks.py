@@ -67,9 +67,17 @@ class TaskRestrictor:
         fixed = self._tasks * (shared.prices.product + 4 * costs.LOOP)
         prices = Prices(fixed + 4 * costs.GATHER * columns.size, *shared.prices[1:])
 
-        def forward(x: Array) -> Array:
-            spread = np.zeros(shape[::-1], x.dtype)
-            spread[places, tasks] = x
-            return np.stack([shared.forward(part) for part in spread.T.copy()], axis=1)  # type: ignore[misc]
+        self._entries = places, tasks
 
-        return Restriction(hessian, shared.diagonal[places], prices, shared.forward and forward)
+        def forward(x: Array) -> Array:
+            return shared.images(self.spread(x[None])[1][:, 0]).T
+
+        diagonal = shared.diagonal[places]
+        return Restriction(hessian, diagonal, prices, shared.forward and forward, shared.images)
+
+    def spread(self, rows: Array) -> tuple[Array, Array]:
+        """The set's features, and rows of values on its entries by task, row and feature."""
+        places, tasks = self._entries
+        spread = np.zeros((self._tasks, len(rows), self._features.size), rows.dtype)
+        spread[tasks, :, places] = rows.T
+        return self._features, spread

@@ -1,0 +1,75 @@
+"""The solutions at a few neighbouring scales of a path."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fista.core.arrays import Array, Shape, is_numpy, namespace
+from fista.core.solution import Solution, Status
+
+
+class Stretch(NamedTuple):
+    """Each array has a row for each scale."""
+
+    scales: Array
+    #: The features, or indices along the first axis of x, outside which x is zero. None for all.
+    features: Array | None
+    #: x at those features.
+    values: Array
+    intercepts: Array
+    objectives: Array
+    #: NaN where there is no dual.
+    gaps: Array
+    n_iter: Array
+    status: Status = "converged"
+    #: What to warn of, at each of these scales.
+    shortfall: str | None = None
+
+    @classmethod
+    def of(cls, scale: float, solution: Solution, shortfall: str | None) -> "Stretch":
+        x, features = solution.x, None
+        if is_numpy(x) and x.ndim:
+            features = np.flatnonzero(x.reshape(len(x), -1).any(axis=1))
+            x = x[features]
+        xp, gap = namespace(x), math.nan if solution.gap is None else solution.gap
+        values, intercepts = xp.stack([x]), xp.stack([xp.asarray(solution.intercept)])
+        figures = (np.array([figure]) for figure in (solution.objective, gap, solution.n_iter))
+        objectives, gaps, n_iter = figures
+        return cls(
+            np.array([scale]),
+            features,
+            values,
+            intercepts,
+            objectives,
+            gaps,
+            n_iter,
+            solution.status,
+            shortfall,
+        )
+
+    def point(self, index: int, shape: Shape) -> Array:
+        """The whole x at one of the scales."""
+        if self.features is None:
+            return self.values[index, ...]
+        x = np.zeros(shape, self.values.dtype)
+        x[self.features] = self.values[index]
+        return x
+
+
+def points_of(stretches: list[Stretch], features: Array | int) -> Array:
+    """x at every scale, for NumPy: at these sorted features, or at all of so many."""
+    is_all, first = isinstance(features, int), stretches[0].values
+    count = sum(len(stretch.scales) for stretch in stretches)
+    x = np.zeros((count, features if is_all else len(features), *first.shape[2:]), first.dtype)
+    top = 0
+    for stretch in stretches:
+        places = stretch.features if is_all else np.searchsorted(features, stretch.features)
+        x[top : top + len(stretch.scales), places] = stretch.values
+        top += len(stretch.scales)
+    return x
+
+
+def shortfalls_of(stretches: list[Stretch]) -> list[tuple[float, str]]:
+    """Each scale that fell short, with what to say of it."""
+    return [(scale, s.shortfall) for s in stretches if s.shortfall for scale in s.scales]
