@@ -22,6 +22,7 @@ from fista.core.arrays import (
     size,
     total,
 )
+from fista.core.autodiff import is_tracked
 from fista.core.checks import as_like
 from fista.core.loss import Loss
 from fista.operators.binding import bind
@@ -160,7 +161,7 @@ class DataLoss(Loss):
         best = self._best_intercept(z)
         if self._shift is not None:
             best = best - self._shift @ x
-        if best.ndim == 0:
+        if best.ndim == 0 and not is_tracked(best):
             return complex(best) if is_complex(best) else float(best)
         return best
 
