@@ -1,0 +1,55 @@
+"""Weighted means and centred products of columns, which merge without losing their digits."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fista.core.arrays import Array
+from fista.operators.matrix import Design, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    weight: float
+    means: Array
+    #: Σ wᵢ(aᵢ − means)(aᵢ − means)ᵀ over the rows aᵢ, or only its diagonal.
+    products: Array
+
+    def __add__(self, other: Self) -> "Moments":
+        """The update of Chan, Golub and LeVeque. A constant column keeps a product of exactly 0."""
+        if not (self.weight and other.weight):
+            return self if self.weight else other
+        weight, apart = self.weight + other.weight, other.means - self.means
+        share = other.weight / weight
+        scaled = self.weight * share * apart
+        products = np.outer(scaled, apart) if self.products.ndim == 2 else scaled * apart
+        products += self.products
+        products += other.products
+        return Moments(weight, self.means + share * apart, products)
+
+
+def gram_moments(block: Matrix, weights: Array | None, columns: Array, *, centred: bool) -> Moments:
+    """Without centring the means count as zero."""
+    if columns.size < block.entries.shape[1]:
+        block, columns = type(block)(block.entries[:, columns]), np.arange(columns.size)
+    design = Design(block, weights, centred)
+    means = np.zeros(columns.size) if design.means is None else design.means[columns]
+    weight = design.total_weight if weights is None or weights.any() else 0.0
+    return Moments(weight, means.astype(np.float64), design.gram(columns))
+
+
+def column_moments(block: Matrix, weights: Array | None) -> Moments:
+    """Taken about one sample, which leaves nothing of a large mean to cancel."""
+    rows, columns = block.entries.shape
+    entries = block.entries
+    if weights is not None and not weights.all():
+        entries, weights = entries[np.flatnonzero(weights)], weights[weights > 0]
+        if not weights.size:
+            return Moments(0.0, np.zeros(columns), np.zeros(columns))
+    block = type(block)(entries.astype(np.float64, copy=False))
+    block, sample = block.shifted(np.arange(columns), 0 if weights is None else weights.argmax())
+    shares = np.ones(rows) if weights is None else weights.astype(np.float64)
+    weight, sums = float(shares.sum()), block.adjoint(shares)
+    squares = block.sum_squares(None if weights is None else shares)
+    return Moments(weight, sample + sums / weight, np.maximum(squares - sums * (sums / weight), 0))
