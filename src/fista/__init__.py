@@ -1,6 +1,7 @@
 """Minimise F(x) + R(x), with F smooth and R convex: `fista.solve(loss, penalty)`."""
 
 from fista import imaging, video
+from fista.blocks.data import Blocks
 from fista.comparison.race import compare
 from fista.core.methods import (
     Adaptive,
@@ -49,6 +50,7 @@ __all__ = [
     "L1",
     "Adaptive",
     "BeckTeboulle",
+    "Blocks",
     "ChambolleDossal",
     "ConvergenceWarning",
     "Convolution",
