@@ -4,13 +4,15 @@ The intercept b is no unknown of the iteration. Each loss minimises over it insi
 slopes sum to zero, as a dual point's must.
 """
 
+import copy
 import math
 import sys
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from fista.blocks.data import as_blocks, in_memory
 from fista.core.arrays import (
     Array,
     inner,
@@ -40,6 +42,8 @@ class DataLoss(Loss):
     has_dual = True
     #: The size of one sample's f″, before it is weighted.
     typical_curvature: Any = 1.0
+    #: Whether A is read a block at a time.
+    is_streamed = False
 
     def __init__(
         self,
@@ -52,20 +56,31 @@ class DataLoss(Loss):
     ) -> None:
         if not isinstance(intercept, bool | np.bool_):
             raise TypeError(f"intercept must be True or False. Pass {intercept!r} as the offset.")
-        self.operator, self.y = bind(A, y)
+        if (blocks := as_blocks(A)) is None:
+            self.operator, self.y = bind(A, y)
+        else:
+            self.is_streamed, (self.operator, self.y) = True, blocks._bind(in_memory(y))
+            sample_weight, offset = in_memory(sample_weight), in_memory(offset)
         self._check_target()
         _require_squarable(self.y)
         self.has_intercept = bool(intercept)
         self.offset = None if offset is None else self._per_sample("offset", offset, self.y.dtype)
         self.weights = None if sample_weight is None else self._checked_weights(sample_weight)
         # Each column of a matrix y has its own intercept; an operator's output shares one.
-        self._axis = 0 if isinstance(self.operator, Matrix | PortableMatrix) else None
+        is_matrix = self.is_streamed or isinstance(self.operator, Matrix | PortableMatrix)
+        self._axis = 0 if is_matrix else None
+        self._attach()
+
+    def _attach(self) -> None:
+        """Learns what there is to know of the operator's columns."""
         self._design: Design | None = None
         self._shift: Array | None = None
         self.origin_gradient: Array | None = None
         if isinstance(self.operator, Matrix):
             self._prepare_columns(self.operator)
             self._open(self.operator)
+        elif self.is_streamed:
+            self._survey(self.operator)
         has_columns = self._design is not None and self.y.ndim == 1
         self.gram_limit = EXPLICIT_GRAM_LIMIT if has_columns else _PROBED_GRAM_LIMIT
 
@@ -104,10 +119,49 @@ class DataLoss(Loss):
             raise ValueError("sample_weight is zero for every sample. Keep at least one.")
         return weights
 
-    def _prepare_columns(self, matrix: Matrix) -> None:
+    def on_matrix(self, matrix: Matrix) -> Self:
+        """The same loss with another A, in memory."""
+        twin = self._twin(matrix)
+        twin._attach()
+        return twin
+
+    def on_rows(self, rows: slice) -> Self:
+        """f on some samples, without A or an intercept. It is small enough to send to a worker."""
+        twin = self._twin(None)
+        twin.has_intercept = False
+        twin._design = twin._shift = twin.origin_gradient = None
+        twin.y, twin.weights, twin.offset = (
+            None if values is None else values[rows] for values in (self.y, self.weights, self.offset)
+        )
+        return twin
+
+    def _twin(self, operator: Any) -> Self:
+        twin = copy.copy(self)
+        for name in vars(self):
+            if name == "_latest" or isinstance(getattr(type(self), name, None), cached_property):
+                delattr(twin, name)
+        twin.operator, twin.is_streamed = operator, False
+        return twin
+
+    def _row_weights(self) -> Array | None:
         weights = self.weights
-        if weights is not None and weights.ndim == 2:
-            weights = weights.mean(axis=1)
+        return weights.mean(axis=1) if weights is not None and weights.ndim == 2 else weights
+
+    def _survey(self, matrix: Any) -> None:
+        """What `_prepare_columns` and `_open` do, in one pass over blocks."""
+        weights = self._row_weights()
+        with np.errstate(all="ignore"):
+            slope = self.slope(np.zeros(self.y.shape, self.y.dtype))
+        survey = matrix.open(weights, slope)
+        cancelling = np.flatnonzero(survey.spreads < _CANCELLATION * survey.squares)
+        if self.has_intercept and cancelling.size:
+            self._shift = matrix.centre(cancelling)
+            survey = matrix.open(weights, slope)
+        self._design = Design(matrix, weights, self.has_intercept)
+        self.origin_gradient = survey.gradient
+
+    def _prepare_columns(self, matrix: Matrix) -> None:
+        weights = self._row_weights()
         design = Design(matrix, weights, self.has_intercept)
         if self.has_intercept:
             cancelling = np.flatnonzero(design.diagonal < _CANCELLATION * design.raw_diagonal)
@@ -142,7 +196,7 @@ class DataLoss(Loss):
     def shared_design(self) -> Design | None:
         weights = self.weights if self._design is not None else None
         is_shared = weights is None or weights.ndim == 1 or (weights == weights[:, :1]).all()
-        return self._design if is_shared else None
+        return self._design if is_shared and not self.is_streamed else None
 
     def design(self, z: Array) -> Design | None:
         """The weighted, centred matrix B with ∇²F = BᵀB, if there is one."""
