@@ -1,0 +1,91 @@
+"""For wide data: hold the working set's columns, solve on them, and check all in one pass."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fista.blocks.entries import as_matrix
+from fista.core.arrays import Array
+from fista.routes.streamed.lane import Lane, LocalSolve, demands
+from fista.routes.streamed.units import Units, choose
+
+#: The share of the memory for the columns. Fetching and solving each need as much again.
+SHARE = 1 / 6
+# A round costs two passes, so it admits far more columns than a round in memory would.
+_LEAST_ROOM, _ROOM_PER_COLUMN, _ROOM_PER_ACTIVE = 1024, 1 / 16, 4
+
+
+class HeldColumns:
+    def __init__(self, loss: Any, units: Units, solve: LocalSolve) -> None:
+        self._loss, self._matrix, self._units, self._solve = loss, loss.operator, units, solve
+        self._costs = units.totals(self._matrix.survey.sizes)
+        self._held: Array = np.arange(0)
+        self._local: Any = None
+        self._unchecked: Sequence[Lane] = ()
+
+    def most_lanes(self) -> int:
+        return 1 << 30
+
+    def advance(self, lanes: Sequence[Lane]) -> None:
+        """At most one pass, for the columns. `settle` then makes the other."""
+        self._select(lanes)
+        columns, start = self._units.columns(self._held), lanes[0].x
+        for lane in lanes:
+            x, z = np.zeros_like(start), np.zeros_like(self._loss.y)
+            if columns.size:
+                penalty = self._units.restrict(lane.penalty, self._held)
+                start = lane.x if lane.k else start
+                x[columns] = self._solve(self._local, penalty, start[columns], lane.local_tol)
+                z = self._local.forward(x[columns])
+                if self._local._shift is not None:
+                    z += self._local._shift @ x[columns]
+            lane.go_to(start := x, z)
+        self._unchecked = lanes
+
+    def settle(self) -> None:
+        """Checks the lanes that have moved, all in one pass."""
+        lanes, self._unchecked = self._unchecked, ()
+        if lanes:
+            slopes = np.stack([self._loss.slope(lane.z) for lane in lanes], axis=1)
+            flat = slopes.reshape(len(slopes), -1)
+            gradients = self._matrix.adjoint(flat[:, 0] if flat.shape[1] == 1 else flat)
+            gradients = gradients.reshape(-1, *slopes.shape[1:])
+            for i, lane in enumerate(lanes):
+                lane.certify(slopes[:, i].copy(), gradients[:, i].copy())
+
+    def _select(self, lanes: Sequence[Lane]) -> None:
+        pressures, is_active = demands(self._units, lanes, [lane.x for lane in lanes])
+        is_needed = is_active | (pressures > 1)
+        is_needed[self._held] = False
+        if not is_needed.any():
+            return
+        room = max(
+            _LEAST_ROOM, _ROOM_PER_COLUMN * pressures.size, _ROOM_PER_ACTIVE * is_active.sum()
+        )
+        budget = SHARE * self._matrix.blocks.memory
+        chosen = choose(pressures, is_active, self._costs, int(room), budget)
+        old = self._units.columns(self._held)
+        self._held, wanted = chosen, self._units.columns(chosen)
+        matrix = as_matrix(self._replace(old, wanted), self._matrix.extra_shape)
+        self._local = self._loss.on_matrix(matrix)
+
+    def _replace(self, old: Array, wanted: Array) -> Any:
+        """The wanted columns, of which only the new ones are fetched."""
+        is_kept = np.isin(old, wanted)
+        # A local loss may have shifted its own copy.
+        is_kept &= self._local is not None and self._local._shift is None
+        kept = self._local.operator.entries[:, is_kept] if is_kept.any() else None
+        self._local, new = None, np.setdiff1d(wanted, old[is_kept])
+        parts = [(old[is_kept], kept)] if kept is not None else []
+        parts += [(new, self._matrix.fetch(new))] if new.size else []
+        places = np.empty(self._matrix.shape[1], np.int64)
+        places[wanted] = np.arange(wanted.size)
+        if any(sparse.issparse(part) for _, part in parts):
+            order = np.argsort(np.concatenate([places[columns] for columns, _ in parts]))
+            return sparse.hstack([sparse.csc_array(p) for _, p in parts], format="csc")[:, order]
+        entries = np.empty((self._matrix.shape[0], wanted.size), self._matrix.dtype, order="F")
+        for columns, part in parts:
+            entries[:, places[columns]] = part
+        return entries
