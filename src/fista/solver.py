@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -98,6 +98,12 @@ class Solver:
             DEFAULT_MAX_ITER if max_iter is None else require_count("max_iter", max_iter)
         )
         self._working_set: WorkingSet | None = None
+        self._streamed: Any = None
+        self._upcoming: Iterator[Penalty] = iter(())
+
+    def foresee(self, penalties: Iterable[Penalty]) -> None:
+        """Names the penalties of all the calls to come, so that they may share their passes."""
+        self._upcoming = iter(penalties)
 
     def __call__(
         self,
@@ -148,6 +154,14 @@ class Solver:
         if is_auto and iteration.given_step is None:
             if pursuit.suits(certifier):
                 return "pursuit", partial(pursuit.checkpoints, certifier, x, tol)
+            if getattr(certifier.loss, "is_streamed", False):
+                from fista.routes.streamed import route as streamed
+
+                if streamed.suits(certifier, x):
+                    lanes = self._streamed or streamed.Streamed(certifier, x, _solve_locally)
+                    self._streamed = lanes
+                    return "streamed", partial(lanes.checkpoints, certifier, x, tol, self._upcoming)
+                self._streamed, self._upcoming = None, iter(())
             if working_set.suits(certifier, x):
                 kind = WorkingSet if certifier.loss.quadratic else NewtonSet
                 self._working_set = carried = carried or kind(certifier, x)
@@ -160,6 +174,11 @@ class Solver:
                 return "splitting", route
         name = "greedy-local" if is_auto else name_of(iteration.method)
         return name, partial(general.checkpoints, iteration, certifier, x)
+
+
+def _solve_locally(loss: Loss, penalty: Penalty, x: Array, tol: float) -> Array:
+    """A part of a streamed solve, whose own gap tells if this one fell short."""
+    return Solver(loss, x, tol=tol)(penalty)[0].x
 
 
 def iterate(
@@ -194,7 +213,8 @@ def _prepare(
     if x is None:
         raise ValueError("x0 is needed, as this loss does not know the unknown's shape. Pass x0.")
     iteration.penalty(x)  # Fails here if the penalty was made for another shape.
-    if not loss.knows_lipschitz:
+    # The check would cost a streamed loss three passes. Its route makes it on the way.
+    if not (loss.knows_lipschitz or getattr(loss, "is_streamed", False)):
         with np.errstate(all="ignore"):
             if not (math.isfinite(scalar(loss(x))) and all_finite(loss.gradient(x))):
                 raise ValueError(
@@ -210,7 +230,7 @@ def _choose_rule(
         return ResidualRule(tol, x)
     loss, penalty = certifier.loss, certifier.penalty
     if (
-        route != "working-set"  # Its exact finish gives all the digits of x.
+        route not in ("working-set", "streamed")  # Their exact finish gives all the digits of x.
         and can(penalty, HasFreeEntries)
         and penalty.free_entries(tuple(x.shape)).size == size(x)
     ):
