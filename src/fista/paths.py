@@ -112,6 +112,7 @@ def trace(
                 scales, start = scales[stretch.scales.size :], stretch.point(-1, origin.shape)
                 yield stretch
     solver = Solver(loss, start, tol=tol, max_iter=max_iter)
+    solver.foresee(multiple_of(penalty, scale) for scale in scales.tolist())
     for scale in scales.tolist():
         yield Stretch.of(scale, *solver(multiple_of(penalty, scale)))
 
