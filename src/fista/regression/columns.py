@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fista.blocks.data import Blocks
 from fista.core.arrays import Array
 
 _LARGEST = 1e100
@@ -40,6 +41,8 @@ def column_deviations(X: Any, weights: Array | None = None) -> Array:
 
 
 def scaled_columns(X: Any, factors: Array) -> Any:
+    if isinstance(X, Blocks):
+        return X._scaled(factors)
     factors = factors.astype(np.result_type(X.dtype, np.float32))
     return X @ sparse.diags_array(factors) if sparse.issparse(X) else X * factors
 
@@ -50,6 +53,8 @@ def rows_of(X: Any, rows: Array) -> Any:
 
 def require_moderate(X: Any, names: Sequence[str]) -> None:
     """Squares that overflow spoil the fit, and squares that vanish make a column look constant."""
+    if isinstance(X, Blocks):
+        return  # A loss checks it on its first pass.
     low, high = _column_extremes(X)
     _require_moderate_sizes(np.maximum(-low, high), names)
 
