@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fista.blocks.data import Blocks
 from fista.core.arrays import Array
 from fista.core.checks import as_floats, as_number, require_count, require_nonnegative
 from fista.core.solution import CONVERGED
@@ -46,17 +47,25 @@ class Problem:
         weights: Any = 1.0
         if model.weights is not None:
             weights = checked_weights("weights", model.weights, X.shape[1], "feature")
-        deviations = column_deviations(X, sample_weight) if model.standardize else 1.0
+
+        def loss_on(X: Any) -> Any:
+            if loss is None:
+                return make_loss(model, X, self.y, sample_weight)
+            return loss(X, y, sample_weight=sample_weight, intercept=model.intercept)
+
+        own, deviations = None, 1.0
+        if model.standardize and isinstance(X, Blocks):
+            own = loss_on(X)  # Its first pass measures the columns too.
+            deviations = own.operator.survey.deviations
+        elif model.standardize:
+            deviations = column_deviations(X, sample_weight)
         #: What the columns were multiplied by, if the penalty cannot weigh them.
         self._factors: Array | None = None
         is_weighted = model.standardize or model.weights is not None
         if is_weighted and (penalty is not None or not takes_feature_weights(model)):
             self._factors = _column_factors(weights, deviations)
-            X, weights, deviations = scaled_columns(X, self._factors), 1.0, 1.0
-        if loss is None:
-            self._loss = make_loss(model, X, self.y, sample_weight)
-        else:
-            self._loss = loss(X, y, sample_weight=sample_weight, intercept=model.intercept)
+            X, weights, deviations, own = scaled_columns(X, self._factors), 1.0, 1.0, None
+        self._loss = own or loss_on(X)
         self._shape = self._loss.zeros().shape
         if penalty is None:
             penalty = make_penalty(model, self._shape, weights, deviations)
