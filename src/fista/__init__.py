@@ -32,6 +32,21 @@ from fista.operators.mask import Mask
 from fista.operators.matrix_free import Operator
 from fista.operators.stacks import hstack, vstack
 from fista.paths import path
+from fista.penalties.affine_set import AffineSet
+from fista.penalties.blocks import Blocks
+from fista.penalties.box import Box
+from fista.penalties.fused_lasso import FusedLasso
+from fista.penalties.half_space import HalfSpace
+from fista.penalties.l1_ball import L1Ball
+from fista.penalties.l2_ball import L2Ball
+from fista.penalties.l2_norm import L2Norm
+from fista.penalties.linf_ball import LInfBall
+from fista.penalties.non_negative import NonNegative
+from fista.penalties.nuclear_ball import NuclearBall
+from fista.penalties.orthogonal_l1 import OrthogonalL1
+from fista.penalties.positive_semidefinite import PositiveSemidefinite
+from fista.penalties.simplex import Simplex
+from fista.penalties.squared_l2 import SquaredL2
 from fista.penalties.group_l2 import GroupL2
 from fista.penalties.l1 import L1
 from fista.penalties.l1_plus_l2 import L1PlusL2
@@ -49,6 +64,21 @@ __all__ = [
     "FFT",
     "L1",
     "Adaptive",
+    "AffineSet",
+    "Blocks",
+    "Box",
+    "FusedLasso",
+    "HalfSpace",
+    "L1Ball",
+    "L2Ball",
+    "L2Norm",
+    "LInfBall",
+    "NonNegative",
+    "NuclearBall",
+    "OrthogonalL1",
+    "PositiveSemidefinite",
+    "Simplex",
+    "SquaredL2",
     "BeckTeboulle",
     "Blocks",
     "ChambolleDossal",

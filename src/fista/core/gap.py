@@ -1,7 +1,8 @@
 """The duality gap: a true upper bound on objective − minimum.
 
-For any θ with −Aᵀθ in the penalty's dual ball, the gap is the sum of two terms that are never
-negative, f(z) + f*(θ) − ⟨θ, z⟩ and R(x) + ⟨Aᵀθ, x⟩. θ is a slope of f, scaled into that ball.
+For any θ, the gap is the sum of two terms that are never negative, f(z) + f*(θ) − ⟨θ, z⟩ and
+R(x) + R*(−Aᵀθ) + ⟨Aᵀθ, x⟩. θ is a slope of f, scaled or moved until both are finite. For a norm,
+R* is zero within the dual ball. Neither f nor R may ever be negative.
 """
 
 import math
@@ -11,13 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fista.core.analysis_gap import analysis_points
-from fista.core.arrays import Array, epsilon, inner, is_numpy, norm, size
+from fista.core.arrays import Array, epsilon, inner, is_numpy, namespace, norm, size
 from fista.core.loss import Loss
-from fista.core.penalty import Analysis, HasConjugate, HasFreeEntries, Norm, Penalty, can
+from fista.core.penalty import Analysis, HasConjugate, HasFreeEntries, HasOpenSides, Norm, Penalty, Separable, can
 from fista.core.projection import DualProjection
+from fista.core.subgradient_gap import DualPoint, OpenSides, Subgradients
 
 # Rounding errors are bounded by this multiple of their typical size.
 _SAFETY = 4.0
+# Beyond this many unknowns, a sharper gap is not worth a decomposition of the Gram matrix.
+_SMALL = 512
 
 
 class Bound(NamedTuple):
@@ -36,12 +40,12 @@ class Certifier:
         self.loss = loss
         self.penalty: Any = penalty
         self.epsilon = epsilon(like)
-        is_norm = can(penalty, Norm) and getattr(penalty, "has_gap", True)
-        self._has_conjugate = can(penalty, HasConjugate)
-        self._is_analysis = not is_norm and can(penalty, Analysis) and penalty.weight > 0
-        self.has_dual = loss.has_dual and (is_norm or self._is_analysis)
+        self._is_norm, self._has_conjugate = can(penalty, Norm), can(penalty, HasConjugate)
+        scales = (self._is_norm or self._has_conjugate) and getattr(penalty, "has_gap", True)
+        self._is_analysis = not scales and can(penalty, Analysis) and penalty.weight > 0
+        self.has_dual = loss.has_dual and (scales or self._is_analysis)
         self._projection = self._everything = None
-        limit = loss.gram_limit if is_numpy(like) and is_norm else 0
+        limit = loss.gram_limit if is_numpy(like) and not self._is_analysis else 0
         if size(like) <= limit:
             self._everything = DualProjection(loss, np.arange(size(like)))
         if self.has_dual and can(penalty, HasFreeEntries):
@@ -50,6 +54,26 @@ class Certifier:
                 self.has_dual = False
             elif free.size:
                 self._projection = DualProjection(loss, free)
+        self._mover: Subgradients | OpenSides | None = None
+        self._reserve: Subgradients | None = None
+        if loss.has_dual and not (scales and self._is_norm):
+            self._prepare_movers(like, is_small=size(like) <= limit)
+        #: Whether the gap is only the square of x's error.
+        self.is_second_order = isinstance(self._mover, Subgradients)
+
+    def _prepare_movers(self, like: Array, *, is_small: bool) -> None:
+        loss, penalty = self.loss, self.penalty
+        # With a dual, a separable penalty takes a route that knows scaled dual points only.
+        if not getattr(penalty, "is_exact", False) or can(penalty, Separable):
+            return
+        subgradients = Subgradients(loss, penalty, like) if is_small else None
+        if self.has_dual:
+            self._reserve = subgradients
+            return
+        sides = OpenSides(loss, penalty, like) if can(penalty, HasOpenSides) else None
+        movers = (subgradients, sides) if size(like) <= _SMALL else (sides, subgradients)
+        self._mover = next((mover for mover in movers if mover and mover.works), None)
+        self.has_dual = self._mover is not None
 
     def bound(
         self,
@@ -78,15 +102,25 @@ class Certifier:
                 gap = min(
                     gap, self.loss.mismatch(z, theta * scale) + max(cost + scale * pairing, 0)
                 )
-        return self.with_allowance(x, z, slope, objective, gap, terms)
+        bound = self.with_allowance(x, z, slope, objective, gap, terms)
+        if self._is_norm or self._is_analysis or bound.gap is None or bound.gap == math.inf:
+            return bound
+        # R* cancels most of ⟨Aᵀθ, x⟩, which may be far larger than the objective.
+        xp = namespace(x)
+        cancelled = _SAFETY * self.epsilon * inner(xp.abs(gradient), xp.abs(x))
+        return bound._replace(gap=bound.gap + cancelled, allowance=bound.allowance + cancelled)
 
     def _dual_points(
         self, x: Array, z: Any, slope: Any, gradient: Array, thorough: bool, field: Array | None
-    ) -> Iterator[tuple[Any, float, float]]:
-        """Each θ, with the factor that scales it into the dual ball, and ⟨Aᵀθ, x⟩."""
+    ) -> Iterator[DualPoint]:
         if self._is_analysis:
             yield from analysis_points(self.loss, self.penalty, x, z, slope, gradient, field)
             return
+        if self._mover:
+            yield from self._mover(x, z, slope, gradient)
+            return
+        if thorough and self._reserve:  # A far bound multiplies the gradient's rounding error.
+            yield from self._reserve(x, z, slope, gradient)
         projections = [self._projection]
         if thorough and self._everything:
             projections.append(self._everything)
@@ -95,9 +129,10 @@ class Certifier:
             if point is not None:
                 theta, image = point
                 pairing = inner(image, x)
-                yield theta, 1 / max(self.penalty.dual_norm(-image), 1.0), pairing
+                if self._is_norm:
+                    yield theta, 1 / max(self.penalty.dual_norm(-image), 1.0), pairing
                 if self._has_conjugate:
-                    # R* is convex and zero at zero, so a smaller factor costs at most its share.
+                    # R* is convex and R*(0) ≤ 0, so a smaller factor costs at most its share.
                     scale, value = self.penalty.conjugate(-image)
                     yield theta, scale, pairing + (value / scale if scale else 0.0)
 

@@ -3,6 +3,8 @@
 from functools import cache
 from typing import Any, Protocol, TypeGuard
 
+import numpy as np
+
 from fista.core.arrays import Array, Shape
 from fista.core.face import Face
 from fista.core.partition import Partition
@@ -25,7 +27,15 @@ class Norm(Penalty, Protocol):
 
 class HasConjugate(Penalty, Protocol):
     def conjugate(self, v: Array) -> tuple[float, float]:
-        """The largest s ≤ 1 at which R*(sv) is finite, and that value."""
+        """A factor s ≤ 1 at which R*(sv) is finite, 1 if that will do, and that value or more.
+
+        R is never negative. If s may stay zero near the optimum, `has_gap` must be false.
+        """
+
+
+class HasOpenSides(HasConjugate, Protocol):
+    def open_sides(self, like: Array) -> Array | None:
+        """1 where only a lower bound holds, −1 where only an upper, and 0 where both; or None."""
 
 
 class HasFreeEntries(Penalty, Protocol):
@@ -88,6 +98,22 @@ class Analysis(InexactProx, Protocol):
 
     def lift(self, v: Array) -> Array:
         """The least field with Dᵀ·field = v − null_part(v)."""
+
+
+def has_dual_points(penalty: Any) -> bool:
+    """Whether scaling takes any v that is zero on the free entries to where R* is finite."""
+    return (can(penalty, Norm) or can(penalty, HasConjugate)) and getattr(penalty, "has_gap", True)
+
+
+def conjugate_at(penalty: Any, v: Array) -> tuple[float, float]:
+    """As `HasConjugate.conjugate`, for any penalty. A factor of zero says that nothing is known."""
+    if can(penalty, HasConjugate):
+        return penalty.conjugate(v)
+    return (1 / max(penalty.dual_norm(v), 1.0) if can(penalty, Norm) else 0.0), 0.0
+
+
+def free_entries_of(penalty: Any, shape: Shape) -> Array:
+    return penalty.free_entries(shape) if can(penalty, HasFreeEntries) else np.arange(0)
 
 
 def can(candidate: object, capability: Any) -> TypeGuard[Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fista.core.arrays import (
     Array,
+    Shape,
     cast_like,
     is_complex,
     is_numpy,
@@ -17,11 +18,24 @@ from fista.core.arrays import (
     total,
 )
 from fista.core.autodiff import is_tracked, keeping_gradients, known
-from fista.core.checks import as_array, beside, common_dtype, is_array
+from fista.core.checks import (
+    as_array,
+    as_parameter,
+    beside,
+    common_dtype,
+    is_array,
+    require_nonnegative,
+)
 
 
 class BuiltInPenalty(ABC):
     """Takes lists and whole numbers from users. It holds no state, so threads may share it."""
+
+    #: Whether it is known to be convex and never negative, with an exact prox. Then the prox
+    #: gives true subgradients, from which a gap can be made.
+    is_exact = True
+    # So that a NumPy number times a penalty is a penalty.
+    __array_ufunc__ = None
 
     def __call__(self, x: Any) -> float:
         x = as_point(x)
@@ -41,6 +55,51 @@ class BuiltInPenalty(ABC):
     def flattened(self, shape: tuple[int, ...]) -> Any:
         return self
 
+    # The combinators are penalties themselves, so they can only be imported late.
+
+    def scaled(self, factor: float) -> "BuiltInPenalty":
+        """factor·penalty(x), also written `factor * penalty`. A constraint stays as it is."""
+        from fista.penalties.multiple import Multiple
+
+        return Multiple(self, factor)
+
+    def shifted(self, center: Any) -> "BuiltInPenalty":
+        """penalty(x − center), for a center that is one number or one for each entry.
+
+        >>> from fista import L1
+        >>> L1(1.0).shifted(5.0).prox([5.5, 0.0], step=1.0)
+        array([5., 1.])
+        """
+        from fista.penalties.shifted import Shifted
+
+        return Shifted(self, center)
+
+    def conjugated(self) -> "BuiltInPenalty":
+        """The convex conjugate: the largest ⟨x, u⟩ − penalty(u) over u.
+
+        >>> from fista import LInf
+        >>> LInf(2.0).conjugated()
+        L1Ball(2.0)
+        """
+        from fista.penalties.conjugate import conjugate_of
+
+        return conjugate_of(self)
+
+    def __mul__(self, factor: Any) -> "BuiltInPenalty":
+        return self.scaled(as_parameter("A penalty's factor", factor, require_nonnegative))
+
+    __rmul__ = __mul__
+
+    def __add__(self, other: Any) -> "BuiltInPenalty":
+        """The sum, if its prox is exact. Any other sum raises `TypeError`."""
+        from fista.penalties.sums import add
+
+        return add(self, other)
+
+    def __radd__(self, other: Any) -> "BuiltInPenalty":
+        # The built-in sum starts from 0.
+        return self if isinstance(other, int) and other == 0 else self + other
+
     @abstractmethod
     def _value(self, x: Array) -> float: ...
 
@@ -53,6 +112,16 @@ def as_point(x: Any) -> Array:
         return x
     x = as_array("x", x)
     return namespace(x).astype(x, common_dtype(x), copy=False)
+
+
+def require_broadcast(name: str, own: Shape, shape: Shape, noun: str) -> None:
+    if own not in ((), shape) and not (
+        len(own) == len(shape) and all(a in (1, b) for a, b in zip(own, shape, strict=True))
+    ):
+        raise ValueError(
+            f"{name} has shape {own} but the unknown has shape {shape}."
+            f" Give one {noun}, or one per entry."
+        )
 
 
 class Weights:
@@ -112,14 +181,8 @@ class Weights:
         return largest(self.ratios(magnitudes))
 
     def require_shape(self, name: str, shape: tuple[int, ...]) -> None:
-        own = self.shape
-        if own not in ((), shape) and not (
-            len(own) == len(shape) and all(a in (1, b) for a, b in zip(own, shape, strict=True))
-        ):
-            raise ValueError(
-                f"{name} has shape {own} but the unknown has shape {shape}."
-                " Give one weight, or one per entry."
-            )
+        if self.shape:
+            require_broadcast(name, self.shape, shape, "weight")
 
     def scaled(self, factor: float) -> Array:
         """The weights times a factor. One that pins its entry still does at a factor of zero."""

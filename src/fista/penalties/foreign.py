@@ -3,47 +3,38 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from fista.core.arrays import Array, scalar
 from fista.core.checks import checked_result
 from fista.core.penalty import Penalty
 from fista.penalties.base import BuiltInPenalty
 from fista.penalties.l1 import L1
+from fista.penalties.multiple import Multiple
+
+__all__ = ["ForeignPenalty", "Multiple", "as_penalty"]
 
 
-class ForeignPenalty:
+class ForeignPenalty(BuiltInPenalty):
     """Holds a user's penalty to the unknown's shape and dtype."""
+
+    is_exact = False
 
     def __init__(self, penalty: Any) -> None:
         self._penalty = penalty
         if hasattr(penalty, "dual_norm"):
             self.dual_norm = lambda v: scalar(penalty.dual_norm(v))
 
-    def __call__(self, x: Array) -> float:
+    def __repr__(self) -> str:
+        return repr(self._penalty)
+
+    def _value(self, x: Array) -> float:
         value = self._penalty(x)
-        if isinstance(value, bool | np.bool_):  # Some libraries' constraints say "x is inside".
+        # Some libraries' constraints say "x is inside".
+        if isinstance(value, bool) or "bool" in str(getattr(value, "dtype", "")):
             return 0.0 if value else math.inf
         return scalar(value)
 
-    def prox(self, x: Array, step: float) -> Array:
+    def _prox(self, x: Array, step: float) -> Array:
         return checked_result("The penalty's prox", self._penalty.prox(x, step), x)
-
-
-class Multiple:
-    """A penalty times a factor."""
-
-    def __init__(self, penalty: Any, factor: float) -> None:
-        self._penalty, self._factor = penalty, factor
-        if hasattr(penalty, "dual_norm") and factor:
-            self.dual_norm = lambda v: penalty.dual_norm(v) / factor
-
-    def __call__(self, x: Array) -> float:
-        value = self._penalty(x)
-        return value if value == math.inf else self._factor * value
-
-    def prox(self, x: Array, step: float) -> Array:
-        return self._penalty.prox(x, step * self._factor)
 
 
 def as_penalty(penalty: Any) -> Penalty:
@@ -56,4 +47,8 @@ def as_penalty(penalty: Any) -> Penalty:
             f"penalty must be an object with penalty(x) and penalty.prox(x, step), such as"
             f" fista.L1(0.1), not {penalty!r}."
         )
+    if any(base.__module__.startswith("pyproximal.") for base in type(penalty).__mro__):
+        from fista.penalties.pyproximal import adopt
+
+        return adopt(penalty)
     return ForeignPenalty(penalty)

@@ -32,6 +32,8 @@ class TotalVariation(BuiltInPenalty):
     array([0.5, 0.5, 4.5, 4.5])
     """
 
+    is_exact = False
+
     def __init__(
         self,
         weight: float,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fista.core.arrays import Array, Shape, is_complex, is_numpy, namespace
-from fista.core.checks import require_count, require_nonnegative
+from fista.core.checks import as_parameter, beside, require_count, require_nonnegative
 from fista.core.jit import kernel
 from fista.penalties.base import BuiltInPenalty, as_point, shrinkage
 from fista.penalties.l1 import L1
@@ -38,7 +38,7 @@ class WaveletL1(BuiltInPenalty):
     ) -> None:
         if not isinstance(wavelet, str):
             raise TypeError(f'wavelet must be a name such as "db4", not {type(wavelet).__name__}.')
-        self.weight = require_nonnegative("weight", weight)
+        self._weight = as_parameter("weight", weight, require_nonnegative)
         self._wavelet, self._taps = wavelet, filter_bank(wavelet).shape[1]
         self._levels = None if levels is None else require_count("levels", levels)
         self._axes = None if axes is None else tuple(np.atleast_1d(axes).tolist())
@@ -50,7 +50,7 @@ class WaveletL1(BuiltInPenalty):
     def __repr__(self) -> str:
         given = {"levels": self._levels, "axes": self._axes}
         shown = "".join(f", {name}={value}" for name, value in given.items() if value)
-        return f"WaveletL1({self.weight}, {self._wavelet!r}{shown})"
+        return f"WaveletL1({self._weight}, {self._wavelet!r}{shown})"
 
     def _layout(self, shape: Shape) -> tuple[str, int, tuple[int, ...]]:
         """The arguments of the transform, for an unknown whose parts are stacked in front."""
@@ -76,10 +76,10 @@ class WaveletL1(BuiltInPenalty):
         return analyse(parts, *self._layout(tuple(x.shape)))
 
     def _value(self, x: Array) -> float:
-        return L1(self.weight)(_joined(self._bands(x)))
+        return L1(self._weight)(_joined(self._bands(x)))
 
     def _prox(self, x: Array, step: float) -> Array:
-        bands, threshold = self._bands(x), step * self.weight
+        bands, threshold = self._bands(x), step * beside("weight", self._weight, x)
         if is_numpy(x):
             shrink(bands.reshape(len(bands), -1), threshold)
         else:
@@ -88,14 +88,14 @@ class WaveletL1(BuiltInPenalty):
 
     def dual_norm(self, v: Any) -> float:
         """The largest magnitude of a coefficient, over the weight."""
-        return L1(self.weight).dual_norm(_joined(self._bands(as_point(v))))
+        return L1(self._weight).dual_norm(_joined(self._bands(as_point(v))))
 
     def free_entries(self, shape: Shape) -> Array:
-        return np.arange(0 if self.weight else math.prod(shape))
+        return np.arange(0 if self._weight else math.prod(shape))
 
     def scaled(self, factor: float) -> "WaveletL1":
         scaled = copy.copy(self)
-        scaled.weight = self.weight * factor
+        scaled._weight = self._weight * factor
         return scaled
 
 

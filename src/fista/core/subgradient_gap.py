@@ -1,0 +1,106 @@
+"""Dual points for penalties whose dual set no rescaling reaches, such as a cone's or a plane's.
+
+θ is moved instead, until −Aᵀθ is known to lie where R* is finite.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, epsilon, inner, is_zero, largest, namespace, size
+from fista.core.loss import Loss
+from fista.core.projection import DualProjection
+
+#: θ, a factor at most 1 to scale it by, and ⟨Aᵀθ, x⟩ + R*(−factor·Aᵀθ)/factor.
+DualPoint = tuple[Any, float, float]
+
+
+class _Mover:
+    """Moves θ along the loss's curvature at the start, whose cost is paid once.
+
+    Where that leaves the domain of f*, the curvature at the present point is tried too.
+    """
+
+    def __init__(self, loss: Loss, penalty: Any, start: Array) -> None:
+        self._loss, self._penalty, self._start = loss, penalty, start
+
+    @cached_property
+    def _at_start(self) -> Any:
+        with np.errstate(all="ignore"):
+            z = self._loss.forward(self._start)
+            return self._prepare(z) if math.isfinite(self._loss.value(z)) else None
+
+    @property
+    def works(self) -> bool:
+        return self._at_start is not None
+
+    def __call__(self, x: Array, z: Any, theta: Any, image: Array) -> Iterator[DualPoint]:
+        loss = self._loss
+        if self.works and (point := self._move(self._at_start, x, theta, image)):
+            yield point
+            if loss.quadratic or loss.mismatch(z, point[0] * loss.dual_scale(point[0])) < math.inf:
+                return
+        prepared = None if loss.quadratic else self._prepare(z)
+        if prepared is not None and (point := self._move(prepared, x, theta, image)):
+            yield point
+
+    def _prepare(self, z: Any) -> Any:
+        """What `_move` needs, or None if the curvature at z does not serve."""
+        raise NotImplementedError
+
+    def _move(self, prepared: Any, x: Array, theta: Any, image: Array) -> DualPoint | None:
+        raise NotImplementedError
+
+
+class Subgradients(_Mover):
+    """For a strictly convex loss: a Newton step makes −Aᵀθ a subgradient u that the prox gives.
+
+    If u is a subgradient at p, then R*(u) = ⟨u, p⟩ − R(p). The gap is of second order in x's error.
+    """
+
+    def _prepare(self, z: Any) -> Any:
+        count = size(self._start)
+        if hasattr(z, "shape") and size(z) < count:
+            return None
+        projection = DualProjection(self._loss, np.arange(count))
+        return (projection, z) if projection.has_full_rank(z, epsilon(self._start)) else None
+
+    def _move(self, prepared: Any, x: Array, theta: Any, image: Array) -> DualPoint | None:
+        projection, z = prepared
+        step = 1 / projection.steepest
+        pushed = x - image * step
+        point = self._penalty.prox(pushed, step)
+        wanted = (point - pushed) / step
+        moved = projection.onto(wanted, z, theta, image)
+        return moved and (moved[0], 1.0, inner(wanted, x - point) - self._penalty(point))
+
+
+class OpenSides(_Mover):
+    """For bounds on one side: θ moves until every entry is pushed against its bound.
+
+    That works if raising all entries at once raises every slope, as for an A without negatives.
+    """
+
+    @cached_property
+    def _sides(self) -> Array | None:
+        sides = self._penalty.open_sides(self._start)
+        return None if sides is None or is_zero(sides) else sides
+
+    def _prepare(self, z: Any) -> Any:
+        if (sides := self._sides) is None:
+            return None
+        xp, change = namespace(sides), self._loss.curve(z, self._loss.forward(sides))
+        response = self._loss.adjoint(change)
+        rates = xp.where(sides == 0, xp.full_like(sides, math.inf), response * sides)
+        is_clear = -largest(-rates) > math.sqrt(epsilon(sides)) * largest(xp.abs(response))
+        return (change, response, rates) if is_clear else None
+
+    def _move(self, prepared: Any, x: Array, theta: Any, image: Array) -> DualPoint | None:
+        change, response, rates = prepared
+        length = max(largest(-image * self._sides / rates), 0.0) * (1 + 4 * epsilon(x))
+        image = image + response * length
+        scale, value = self._penalty.conjugate(-image)
+        return (theta + change * length, scale, inner(image, x) + value / scale) if scale else None

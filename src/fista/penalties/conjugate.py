@@ -1,0 +1,89 @@
+"""The convex conjugate of a penalty."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array, cast_like, epsilon, size
+from fista.core.penalty import Norm, can, conjugate_at, free_entries_of, has_dual_points
+from fista.penalties.base import BuiltInPenalty
+from fista.penalties.constraint import rounding
+from fista.penalties.l1 import L1
+from fista.penalties.l1_ball import L1Ball
+from fista.penalties.l2_ball import L2Ball
+from fista.penalties.l2_norm import L2Norm
+from fista.penalties.linf import LInf
+from fista.penalties.linf_ball import LInfBall
+from fista.penalties.nuclear import Nuclear
+from fista.penalties.nuclear_ball import NuclearBall
+
+# A norm's conjugate is the ball of its dual norm.
+_BALLS: dict[type, Any] = {L2Norm: L2Ball, LInf: L1Ball, Nuclear: NuclearBall}
+_NORMS = {ball: norm for norm, ball in _BALLS.items()} | {LInfBall: L1}
+
+
+def conjugate_of(penalty: Any) -> BuiltInPenalty:
+    if type(penalty) in _NORMS:
+        return _NORMS[type(penalty)](penalty._radius)
+    if type(penalty) in _BALLS:
+        return _BALLS[type(penalty)](penalty._weight)
+    if type(penalty) is L1 and penalty.plain_weight:
+        return LInfBall(penalty.plain_weight)
+    if not has_dual_points(penalty):
+        raise TypeError(
+            f"The conjugate of {penalty!r} has no value that can be computed exactly."
+            " Write it as a penalty of your own."
+        )
+    return Conjugate(penalty)
+
+
+class Conjugate(BuiltInPenalty):
+    """Its prox comes from Moreau's identity."""
+
+    def __init__(self, penalty: Any) -> None:
+        self._penalty = penalty
+        # R* is never negative just when R(0) is zero, and is bounded only if R is finite.
+        self.is_exact = penalty.is_exact and can(penalty, Norm)
+        self.has_gap = self.is_exact and _is_finite(penalty)
+
+    def __repr__(self) -> str:
+        return f"({self._penalty!r}).conjugated()"
+
+    def _value(self, x: Array) -> float:
+        scale, value = conjugate_at(self._penalty, x)
+        return value if scale >= 1 - rounding(x) * math.sqrt(size(x)) else math.inf
+
+    def _prox(self, x: Array, step: float) -> Array:
+        is_set = not hasattr(self._penalty, "conjugate")
+        if is_set:
+            # The first pass may cancel most digits of a point that is far from the set.
+            x = self._moreau(self._moreau(x, 1.0), 1.0)
+        else:
+            x = self._moreau(x, step if step > 0 else epsilon(x))
+        scale = conjugate_at(self._penalty, x)[0]
+        return x * scale if 1 - math.sqrt(epsilon(x)) < scale < 1 else x
+
+    def _moreau(self, x: Array, step: float) -> Array:
+        x = x / step
+        rest = (x - self._penalty.prox(x, 1 / step)) * step
+        free = free_entries_of(self._penalty, tuple(x.shape))
+        if not free.size:
+            return rest
+        return rest * cast_like(np.isin(np.arange(size(x)), free, invert=True).reshape(x.shape), x)
+
+    def conjugate(self, v: Array) -> tuple[float, float]:
+        return 1.0, self._penalty(v)
+
+    def conjugated(self) -> BuiltInPenalty:
+        return self._penalty
+
+
+def _is_finite(norm: Any) -> bool:
+    """Whether no entry is pinned or held to one sign."""
+    if hasattr(norm, "terms"):  # A sum has a dual norm only where x ≥ 0 is one of its terms.
+        return False
+    parts = getattr(norm, "parts", ())
+    weights = getattr(norm, "_weights", None)
+    is_held = getattr(weights, "has_infinity", False) or getattr(norm, "_positive", False)
+    return not is_held and all(map(_is_finite, parts))

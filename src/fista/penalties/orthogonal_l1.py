@@ -1,0 +1,134 @@
+"""The ℓ1 norm of the coefficients in an orthogonal basis."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+from fista.core.arrays import (
+    Array,
+    device,
+    epsilon,
+    is_complex,
+    namespace,
+    norm,
+    random_like,
+    size,
+    total,
+)
+from fista.core.autodiff import detached
+from fista.core.checks import checked_result
+from fista.penalties.base import BuiltInPenalty, as_point, shrinkage
+from fista.penalties.constant import Constant
+from fista.penalties.l1 import L1
+
+Map = Callable[[Array], Array]
+# Published filters are orthogonal to about this many digits.
+_TABLE_ERROR = 1e-10
+
+
+class OrthogonalL1(BuiltInPenalty):
+    """Σ weightⱼ·|(Wx)ⱼ|, for an orthogonal (unitary) transform W, such as a DCT or an FFT.
+
+    W is tested at its first use. Any other transform is refused, since the prox would be wrong.
+
+    >>> OrthogonalL1(1.0, [[0.6, 0.8], [-0.8, 0.6]]).prox([3.0, 4.0], step=1.0)
+    array([2.4, 3.2])
+
+    Args:
+        weight: One finite weight, or one for each coefficient.
+        transform: A square matrix, which acts on the flattened unknown, or an operator of this
+            library, SciPy, PyLops or SigPy.
+    """
+
+    def __init__(self, weight: Any, transform: Any) -> None:
+        self._l1 = L1(weight)
+        if self._l1._weights.has_infinity:
+            raise ValueError("weight contains inf, which rounding would violate. Keep it finite.")
+        self._forward, self._adjoint = _maps_of(transform)
+        self._tested: set[tuple[Any, ...]] = set()
+
+    def __repr__(self) -> str:
+        return f"OrthogonalL1({self._l1._weights}, <transform>)"
+
+    @property
+    def has_gap(self) -> bool:
+        """No rescaling makes a dual point's coefficient zero."""
+        return not self._l1._weights.has_zero
+
+    def _coefficients(self, x: Array) -> Array:
+        kind = (namespace(x), x.dtype, device(x), tuple(x.shape))
+        if kind not in self._tested:
+            self._test(random_like(x))
+            self._tested.add(kind)
+        return self._forward(x)
+
+    def _synthesis(self, coefficients: Array, like: Array) -> Array:
+        x = self._adjoint(coefficients)
+        x = namespace(x).reshape(x, like.shape) if size(x) == size(like) else x
+        return checked_result("The transform's adjoint", x, like)
+
+    def _test(self, probe: Array) -> None:
+        coefficients = detached(self._forward(probe * 1))
+        xp, length = namespace(coefficients), norm(probe)
+        self._l1._check(coefficients)
+        # A tight frame passes the first two tests. The third asks what a prox needs: that shrunk
+        # coefficients still belong to some x.
+        magnitudes = xp.abs(coefficients)
+        weights = detached(self._l1._weights.like(magnitudes))
+        shrunk = coefficients * shrinkage(magnitudes, total(magnitudes) / size(magnitudes) / 2)
+        shrunk = shrunk / (1 + weights / (xp.max(weights) or 1.0))
+        errors = {
+            "it changes the length of x": abs(norm(coefficients) - length),
+            "its adjoint is not its inverse": norm(self._synthesis(coefficients, probe) - probe),
+            "it is redundant": norm(self._forward(self._synthesis(shrunk, probe)) - shrunk),
+        }
+        for fault, error in errors.items():
+            if not error <= max(100 * epsilon(probe), _TABLE_ERROR) * length:
+                raise ValueError(
+                    f"transform is not orthogonal: {fault} (by a share of {error / length:.1e})."
+                    " Normalise it, or solve for the coefficients with L1 and the synthesis in A."
+                )
+
+    def _value(self, x: Array) -> float:
+        return self._l1._value(self._coefficients(x))
+
+    def _prox(self, x: Array, step: float) -> Array:
+        return self._synthesis(self._l1._prox(self._coefficients(x), step), x)
+
+    def dual_norm(self, v: Any) -> float:
+        """The largest |(Wv)ⱼ|/weightⱼ."""
+        return self._l1.dual_norm(self._coefficients(as_point(v)))
+
+    def scaled(self, factor: float) -> "OrthogonalL1":
+        scaled = copy.copy(self)
+        scaled._l1 = self._l1.scaled(factor)
+        return scaled
+
+
+def _maps_of(transform: Any) -> tuple[Map, Map]:
+    if hasattr(transform, "rmatvec"):  # SciPy's and PyLops's take flat vectors.
+        return lambda x: transform.matvec(x.reshape(-1)), transform.rmatvec
+    if hasattr(transform, "ishape"):  # SigPy's.
+        return transform.apply, transform.H.apply
+    if hasattr(transform, "forward") and hasattr(transform, "adjoint"):
+        return transform.forward, transform.adjoint
+    matrix = Constant("transform", transform)
+    shape = matrix.values.shape
+
+    def forward(x: Array) -> Array:
+        xp = namespace(x)
+        if shape != (size(x), size(x)):
+            raise ValueError(
+                f"transform has shape {shape} but there are {size(x)} unknowns."
+                " Pass a square matrix with a column for each."
+            )
+        flat = xp.reshape(x, (-1,))
+        if is_complex(matrix.values):
+            flat = xp.astype(flat, xp.result_type(x.dtype, xp.complex64), copy=False)
+        return xp.astype(matrix.like(flat), flat.dtype, copy=False) @ flat
+
+    def adjoint(c: Array) -> Array:
+        xp = namespace(c)
+        return xp.conj(xp.conj(c) @ xp.astype(matrix.like(c), c.dtype, copy=False))
+
+    return forward, adjoint

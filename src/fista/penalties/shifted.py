@@ -1,0 +1,48 @@
+"""A penalty about another centre."""
+
+import math
+from typing import Any
+
+from fista.core.arrays import Array, Shape, inner, norm
+from fista.core.penalty import conjugate_at, free_entries_of, has_dual_points
+from fista.penalties.base import BuiltInPenalty
+from fista.penalties.constant import Constant
+from fista.penalties.constraint import rounding
+
+
+class Shifted(BuiltInPenalty):
+    def __init__(self, penalty: Any, center: Any) -> None:
+        self._penalty, self._center = penalty, Constant("center", center)
+        self.is_exact, self.has_gap = penalty.is_exact, has_dual_points(penalty)
+
+    def __repr__(self) -> str:
+        shown = f"({self._penalty})" if hasattr(self._penalty, "terms") else self._penalty
+        return f"{shown}.shifted({self._center})"
+
+    def _value(self, x: Array) -> float:
+        center = self._center.across(x)
+        value = self._penalty(offset := x - center)
+        if value < math.inf:
+            return value
+        # Adding the centre and taking it away again may have rounded the point out of its set.
+        nearest = self._penalty.prox(offset, 0.0)
+        is_near = norm(nearest - offset) <= rounding(x) * (norm(x) + norm(offset))
+        return self._penalty(nearest) if is_near else value
+
+    def _prox(self, x: Array, step: float) -> Array:
+        center = self._center.across(x)
+        return center + self._penalty.prox(x - center, step)
+
+    def conjugate(self, v: Array) -> tuple[float, float]:
+        scale, value = conjugate_at(self._penalty, v)
+        return scale, value + scale * inner(v, v * 0 + self._center.across(v))
+
+    def open_sides(self, like: Array) -> Array | None:
+        sides = getattr(self._penalty, "open_sides", None)
+        return sides(like) if sides else None
+
+    def free_entries(self, shape: Shape) -> Array:
+        return free_entries_of(self._penalty, shape)
+
+    def scaled(self, factor: float) -> "Shifted":
+        return Shifted(self._penalty.scaled(factor), self._center.array)
