@@ -10,8 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, inner, namespace, norm, size
-from fista.core.checks import as_floats, as_like
+from fista.core.arrays import Array, epsilon, inner, is_numpy, norm, size
+from fista.core.autodiff import keeping_gradients
+from fista.core.checks import as_floats, as_like, require_same_place
 from fista.core.lanczos import largest_eigenvalue
 
 # A difference of two values is trusted when it is this many rounding errors large.
@@ -139,7 +140,11 @@ class Loss(ABC):
         return x
 
     def __call__(self, x: Any) -> float:
-        return self.value(self.forward(self.unknown("x", x)))
+        x = self.unknown("x", x)
+        if is_numpy(x):
+            return self.value(self.forward(x))
+        with keeping_gradients():
+            return self.value(self.forward(x))
 
     def gradient(self, x: Any) -> Array:
         return self.adjoint(self.slope(self.forward(self.unknown("x", x))))
@@ -184,7 +189,9 @@ class LossSum(Loss):
         if left.has_intercept and right.has_intercept:
             raise ValueError("Both losses have an intercept. Stack their data into one loss.")
         origins = [o for o in (left.zeros(), right.zeros()) if o is not None]
-        if len({(namespace(o), tuple(o.shape), o.dtype) for o in origins}) > 1:
+        if len(origins) > 1:
+            require_same_place("The second loss's unknown", origins[1], origins[0])
+        if len({(tuple(o.shape), o.dtype) for o in origins}) > 1:
             kinds = " and ".join(f"{tuple(o.shape)} in {o.dtype}" for o in origins)
             raise ValueError(f"The losses have different unknowns, {kinds}. Make them agree.")
         self.left, self.right = left, right

@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from fista.core.arrays import DOUBLE_EPSILON, Array, epsilon, is_zero, norm
+from fista.core.arrays import DOUBLE_EPSILON, Array, epsilon, is_zero, norm, scalar
 from fista.core.checkpoint import Checkpoint, Pace
 from fista.core.gap import Bound
 from fista.core.loss import Loss
@@ -61,12 +61,12 @@ class GapRule:
 
     @cached_property
     def _at_origin(self) -> float:
-        return self._loss(self._start * 0)
+        return scalar(self._loss(self._start * 0))
 
     @cached_property
     def _ceiling(self) -> float:
         """A larger rounding error is the fault of a needlessly long x, and not of the data."""
-        return _CEILING * max(self._loss(self._start), self._at_origin)
+        return _CEILING * max(scalar(self._loss(self._start)), self._at_origin)
 
     def _has_stalled(self, k: int, bound: Bound, pace: Pace) -> bool:
         """Whether steps are down to rounding noise, and neither gap nor objective still falls."""

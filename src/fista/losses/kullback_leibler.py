@@ -4,16 +4,9 @@ import math
 from functools import cached_property
 
 from fista.core.arrays import Array, epsilon, largest, namespace, size, total
+from fista.core.autodiff import is_tracked
+from fista.losses.entropy import divergence
 from fista.losses.pointwise import PointwiseLoss
-
-
-def divergence(y: Array, mean: Array) -> Array:
-    """μ − y + y·log(y/μ), without cancellation where μ is near y."""
-    xp = namespace(mean)
-    counts = xp.where(y > 0, y, xp.ones_like(y))
-    excess = (mean - y) / counts
-    logs = xp.where(excess > -0.5, xp.log1p(excess), xp.log(mean / counts))
-    return xp.where(y > 0, y * (excess - logs), mean)
 
 
 def require_counts(y: Array) -> None:
@@ -60,8 +53,10 @@ class KullbackLeibler(PointwiseLoss):
         return xp.where(inside, values, xp.full_like(u, math.inf))
 
     def _ratios(self, u: Array) -> Array:
-        xp = namespace(u)
-        return self.y / xp.where(self.y > 0, u, xp.ones_like(u))
+        xp, divides = namespace(u), self.y > 0
+        if is_tracked(self.y):  # A count of zero still has a derivative.
+            divides = divides | (u > 0)
+        return self.y / xp.where(divides, u, xp.ones_like(u))
 
     def _slopes(self, u: Array) -> Array:
         return 1 - self._ratios(u)

@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from fista.core.arrays import Array, inner
+from fista.core.arrays import Array, inner, is_numpy
 from fista.losses.data_loss import DataLoss
 
 
@@ -19,9 +19,10 @@ class LeastSquares(DataLoss):
 
     quadratic = True
 
-    @cached_property
-    def _target(self) -> Array:
+    def _shifted_y(self) -> Array:
         return self.y if self.offset is None else self.y - self.offset
+
+    _target = cached_property(_shifted_y)
 
     @cached_property
     def _centred_target(self) -> Array:
@@ -44,10 +45,12 @@ class LeastSquares(DataLoss):
         return values - self._mean(values)
 
     def _residual(self, z: Array) -> Array:
-        return self._centre(z - self._centred_target)
+        # Another library's cached result would belong to the graph of an earlier solve, or none.
+        target = self._centred_target if is_numpy(z) else self._centre(self._shifted_y())
+        return self._centre(z - target)
 
     def _best_intercept(self, z: Array) -> Array:
-        return self._mean(self._target) - self._mean(z)
+        return self._mean(self._shifted_y()) - self._mean(z)
 
     def value(self, z: Array) -> float:
         return self._squared_length(self._residual(z)) / 2

@@ -1,7 +1,8 @@
 """The logistic loss, for two classes."""
 
-from fista.core.arrays import Array, namespace
-from fista.losses.pointwise import PointwiseLoss, entropy_term
+from fista.core.arrays import Array, is_numpy, namespace
+from fista.losses.entropy import entropy_term
+from fista.losses.pointwise import PointwiseLoss
 
 
 def _softplus(u: Array) -> Array:
@@ -28,7 +29,10 @@ class Logistic(PointwiseLoss):
         return _softplus(-self.y * u)
 
     def _slopes(self, u: Array) -> Array:
-        return -self.y / (1 + namespace(u).exp(self.y * u))
+        xp, margins = namespace(u), self.y * u
+        if is_numpy(u):
+            return -self.y / (1 + xp.exp(margins))
+        return -self.y * xp.exp(-_softplus(margins))  # An overflow would make a derivative NaN.
 
     def _curvatures(self, u: Array) -> Array:
         xp = namespace(u)

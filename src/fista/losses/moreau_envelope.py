@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, inner, is_complex, is_numpy, namespace, norm
+from fista.core.arrays import Array, epsilon, inner, is_complex, is_numpy, namespace, norm, scalar
 from fista.core.checks import as_floats
 from fista.core.loss import Loss
 from fista.core.penalty import Norm, Penalty, can
@@ -63,7 +63,7 @@ class MoreauEnvelope(Loss):
 
     def value(self, z: Array) -> float:
         absorbed, left = self._split(z)
-        return inner(left, left) / 2 + self.penalty(absorbed)
+        return inner(left, left) / 2 + scalar(self.penalty(absorbed))
 
     def slope(self, z: Array) -> Array:
         return -self._split(z)[1]

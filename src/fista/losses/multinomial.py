@@ -1,20 +1,35 @@
 """The softmax log-loss, for any number of classes."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, is_numpy
-from fista.core.checks import as_array
+from fista.core.arrays import (
+    DOUBLE_EPSILON,
+    Array,
+    device,
+    epsilon,
+    is_numpy,
+    largest,
+    namespace,
+    on_host,
+    total,
+)
+from fista.core.autodiff import detached
+from fista.core.checks import as_array, is_array
 from fista.losses.data_loss import EXPLICIT_GRAM_LIMIT
-from fista.losses.pointwise import PointwiseLoss, entropy_term
+from fista.losses.entropy import entropy_term
+from fista.losses.pointwise import PointwiseLoss
 from fista.operators.matrix import Matrix
 
 _MAX_INTERCEPT_STEPS = 100
+# In double precision, smaller eigenvalues than this share of the largest count as zero.
+_CUTOFF = 1e-13
 
 
 class Multinomial(PointwiseLoss):
-    """Σ wᵢ(log Σₖ exp(zᵢₖ) − z_{i,yᵢ}) with z = Ax + offset + b, for NumPy and SciPy data.
+    """Σ wᵢ(log Σₖ exp(zᵢₖ) − z_{i,yᵢ}) with z = Ax + offset + b.
 
     y holds one label for each sample. x has a column for each of `classes`, the sorted labels, and
     the intercepts sum to zero.
@@ -32,7 +47,7 @@ class Multinomial(PointwiseLoss):
         offset: Any = None,
         intercept: bool = False,
     ) -> None:
-        labels = np.asarray(y)
+        labels = on_host(y) if is_array(y) else np.asarray(y)
         if labels.ndim != 1 or (labels != labels).any():
             raise ValueError("y must be a vector with one label for each sample, and no NaN.")
         self.classes, numbered = np.unique(labels, return_inverse=True)
@@ -41,56 +56,68 @@ class Multinomial(PointwiseLoss):
         if sample_weight is not None and as_array("sample_weight", sample_weight).ndim > 1:
             raise ValueError("sample_weight has two dimensions. Give one value per sample.")
         indicators = numbered[:, None] == np.arange(self.classes.size)
+        home = y if is_array(y) and not is_numpy(y) else A
+        if is_array(home) and not is_numpy(home):
+            indicators = namespace(home).asarray(indicators, device=device(home))
         super().__init__(
             A, indicators, sample_weight=sample_weight, offset=offset, intercept=intercept
         )
         if isinstance(self.operator, Matrix):
             self.gram_limit, self.has_explicit_gram = EXPLICIT_GRAM_LIMIT, True
 
-    def _check_target(self) -> None:
-        super()._check_target()
-        if not is_numpy(self.y):
-            raise TypeError("Multinomial needs NumPy or SciPy data. Convert A.")
-
     def _log_shares(self, u: Array) -> Array:
-        shifted = u - u.max(axis=1, keepdims=True)
         # Leaving out the largest term keeps the digits of a share near 1.
-        others = np.exp(shifted)
-        others[np.arange(len(u)), shifted.argmax(axis=1)] = 0
-        return shifted - np.log1p(others.sum(axis=1, keepdims=True))
+        xp = namespace(u)
+        if xp is np:
+            shifted = u - u.max(axis=1, keepdims=True)
+            others = np.exp(shifted)
+            others[np.arange(len(u)), shifted.argmax(axis=1)] = 0
+        else:
+            shifted = u - detached(xp.max(u, axis=1, keepdims=True))
+            is_top = xp.argmax(u, axis=1, keepdims=True) == xp.arange(u.shape[1], device=device(u))
+            others = xp.where(is_top, xp.expm1(shifted), xp.exp(shifted))
+        return shifted - xp.log1p(xp.sum(others, axis=1, keepdims=True))
 
     def _values(self, u: Array) -> Array:
         return -self.y * self._log_shares(u)
 
     def _slopes(self, u: Array) -> Array:
-        logs = self._log_shares(u)
-        return np.where(self.y > 0, np.expm1(logs), np.exp(logs))
+        xp, logs = namespace(u), self._log_shares(u)
+        return xp.where(self.y > 0, xp.expm1(logs), xp.exp(logs))
 
     def _curvatures(self, u: Array) -> Array:
         """The shares p. A sample's Hessian is diag(p) − ppᵀ."""
-        return np.exp(self._log_shares(u))
+        return namespace(u).exp(self._log_shares(u))
 
     def _mismatches(self, u: Array, s: Array) -> Array:
         return entropy_term(self.y + s, self._log_shares(u), scale=self.y)
 
     def _bend(self, shares: Array, direction: Array) -> Array:
-        return self._weigh(shares * (direction - (shares * direction).sum(axis=1, keepdims=True)))
+        mean = namespace(shares).sum(shares * direction, axis=1, keepdims=True)
+        return self._weigh(shares * (direction - mean))
 
     def _intercept_inverse(self, shares: Array) -> Array:
         """The inverse of the intercepts' Hessian, among the intercepts that sum to zero."""
-        weighted = self._weigh(shares).astype(np.float64)
-        hessian = -weighted.T @ shares
-        hessian -= np.diag(hessian.sum(axis=1))
-        return np.linalg.pinv(hessian, 1e-13, hermitian=True)
+        xp = namespace(shares)
+        hessian = -_widened(self._weigh(shares)).T @ shares
+        identity = xp.eye(self.classes.size, dtype=hessian.dtype, device=device(hessian))
+        hessian = detached(hessian - identity * xp.sum(hessian, axis=1))
+        if xp is np:
+            return np.linalg.pinv(hessian, _CUTOFF, hermitian=True)
+        return xp.linalg.pinv(hessian, rtol=_CUTOFF * epsilon(hessian) / DOUBLE_EPSILON)
+
+    def _hessians(self, u: Array) -> Array:
+        return self._curvatures(u)
+
+    def _newton_step(self, theta: Array, shares: Array) -> Array:
+        xp = namespace(theta)
+        step = self._intercept_inverse(shares) @ xp.sum(_widened(theta), axis=0)
+        return xp.astype(step, theta.dtype)
 
     def _balance(self, theta: Array, shares: Array) -> Array:
         if not self.has_intercept:
             return theta
-        shift = self._intercept_inverse(shares) @ theta.sum(axis=0, dtype=np.float64)
-        return theta - self._bend(shares, shift.astype(theta.dtype))
-
-    def curvatures(self, z: Array) -> Array:
-        return self._curvatures(self._predict(z)[0])
+        return theta - self._bend(shares, self._newton_step(theta, shares))
 
     def curve(self, z: Array, direction: Array) -> Array:
         shares = self.curvatures(z)
@@ -98,28 +125,28 @@ class Multinomial(PointwiseLoss):
 
     def _solve_intercept(self, u: Array) -> Array:
         """Newton's method, with a step that is halved until the loss falls."""
-        counts = self._weigh(self.y).sum(axis=0)
-        if not counts.all():
+        xp = namespace(u)
+        counts = xp.sum(self._weigh(self.y), axis=0)
+        if xp.any(counts == 0):
             raise ValueError("A class has no weight, so its intercept is infinite. Drop it.")
-        b = np.log(counts) - u.mean(axis=0)
-        value = self._weigh(self._values(u + b)).sum()
+        b = xp.log(counts) - xp.mean(u, axis=0)
+        value = total(self._weigh(self._values(u + b)))
         for _ in range(_MAX_INTERCEPT_STEPS):
-            shares, slope = self._curvatures(u + b), self._weigh(self._slopes(u + b)).sum(axis=0)
-            move = (self._intercept_inverse(shares) @ slope).astype(u.dtype)
-            if not np.abs(move).max() > np.sqrt(epsilon(u)) / 16:
+            move = self._newton_step(self._weigh(self._slopes(u + b)), self._curvatures(u + b))
+            if not largest(xp.abs(move)) > math.sqrt(epsilon(u)) / 16:
                 b = b - move
                 break
             for _ in range(_MAX_INTERCEPT_STEPS):
-                trial = self._weigh(self._values(u + b - move)).sum()
+                trial = total(self._weigh(self._values(u + b - move)))
                 if trial <= value * (1 + 8 * epsilon(u)):
                     break
-                move /= 2
+                move = move / 2
             b, value = b - move, trial
-        return b - b.mean()
+        return b - xp.mean(b)
 
     def intercept(self, x: Array, z: Array) -> Array:
         best = super().intercept(x, z)
-        return best - best.mean()
+        return best - namespace(best).mean(best)
 
     def design(self, z: Array) -> None:
         return None
@@ -137,3 +164,7 @@ class Multinomial(PointwiseLoss):
             coupling[np.arange(columns.size), classes] += weighted.sum(axis=0)
             gram -= coupling @ self._intercept_inverse(shares) @ coupling.T
         return gram
+
+
+def _widened(values: Array) -> Array:
+    return values.astype(np.float64, copy=False) if is_numpy(values) else values

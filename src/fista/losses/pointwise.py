@@ -7,20 +7,11 @@ from typing import Any
 import numpy as np
 
 from fista.core.arrays import Array, epsilon, inner, is_complex, largest, namespace, total
+from fista.core.autodiff import detached, is_tracked, variation
 from fista.losses.data_loss import DataLoss
 from fista.operators.matrix import Design
 
 _MAX_INTERCEPT_STEPS = 200
-
-
-def entropy_term(q: Array, log_p: Array, scale: Any = 1.0) -> Array:
-    """p − q + q·log(q/p). It is infinite where q is below zero by more than `scale`'s rounding."""
-    xp = namespace(q)
-    logs = log_p - xp.log(xp.where(q > 0, q, xp.ones_like(q)))
-    # Near p = q the three terms cancel, and this form of them does not.
-    near = q * (xp.expm1(xp.clip(logs, -1, 1)) - logs)
-    terms = xp.where((q > 0) & (xp.abs(logs) < 1), near, xp.exp(log_p) - q * (1 + logs))
-    return xp.where(q >= -4 * epsilon(q) * scale, terms, xp.full_like(q, math.inf))
 
 
 class PointwiseLoss(DataLoss):
@@ -61,6 +52,11 @@ class PointwiseLoss(DataLoss):
             return u, None
         with np.errstate(all="ignore"):
             b = self._solve_intercept(u)
+            if not isinstance(u, np.ndarray):
+                # The search's own derivative is not the intercept's. A Newton step's is.
+                b = detached(b)
+                if is_tracked(slopes := self._weigh(self._slopes(u + b))):
+                    b = b - self._newton_step(variation(slopes), detached(self._hessians(u + b)))
         self._latest = latest = (z, u + b, b)
         return latest[1:]
 
@@ -94,16 +90,26 @@ class PointwiseLoss(DataLoss):
         if self.weights is None:
             return values
         # A sample that is left out may have an infinite value.
-        return namespace(values).where(self.weights > 0, values, self.weights) * self.weights
+        xp, counts = namespace(values), self.weights > 0
+        if xp is not np:  # A weight of zero still has a derivative.
+            counts = counts | xp.isfinite(values)
+        return xp.where(counts, values, self.weights) * self.weights
+
+    def _hessians(self, u: Array) -> Array:
+        """What `_newton_step` and `_balance` need to know of each sample's curvature."""
+        return self._weigh(self._curvatures(u))
+
+    def _newton_step(self, theta: Array, curvatures: Array) -> Array:
+        """How far the intercept must fall for these slopes to sum to zero."""
+        xp, axis = namespace(theta), self._axis
+        weight = xp.sum(curvatures, axis=axis)
+        return xp.sum(theta, axis=axis) / xp.where(weight > 0, weight, xp.ones_like(weight))
 
     def _balance(self, theta: Array, curvatures: Array) -> Array:
         """θ after a Newton step in the intercept, so that it sums to zero."""
         if not self.has_intercept:
             return theta
-        xp, axis = namespace(theta), self._axis
-        weight = xp.sum(curvatures, axis=axis)
-        share = xp.sum(theta, axis=axis) / xp.where(weight > 0, weight, xp.ones_like(weight))
-        return theta - curvatures * share
+        return theta - curvatures * self._newton_step(theta, curvatures)
 
     def value(self, z: Array) -> float:
         with np.errstate(all="ignore"):
@@ -118,7 +124,7 @@ class PointwiseLoss(DataLoss):
     def curvatures(self, z: Array) -> Array:
         """Each sample's weighted f″."""
         with np.errstate(all="ignore"):
-            return self._weigh(self._curvatures(self._predict(z)[0]))
+            return self._hessians(self._predict(z)[0])
 
     def curve(self, z: Array, direction: Array) -> Array:
         curvatures = self.curvatures(z)

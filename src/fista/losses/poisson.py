@@ -3,8 +3,9 @@
 from functools import cached_property
 
 from fista.core.arrays import Array, namespace, size, total
+from fista.losses.entropy import entropy_term
 from fista.losses.kullback_leibler import require_counts
-from fista.losses.pointwise import PointwiseLoss, entropy_term
+from fista.losses.pointwise import PointwiseLoss
 
 
 class Poisson(PointwiseLoss):

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, device, is_complex, largest, namespace, total
-from fista.core.checks import require_nonnegative
+from fista.core.arrays import Array, Shape, device, is_complex, largest, namespace, scalar, total
+from fista.core.checks import as_parameter, beside, require_nonnegative
 from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Groups
@@ -91,21 +91,31 @@ class LInf(BuiltInPenalty):
     """
 
     def __init__(self, weight: float) -> None:
-        self.weight = require_nonnegative("weight", weight)
+        self._weight = as_parameter("weight", weight, require_nonnegative)
+
+    @property
+    def weight(self) -> float:
+        return scalar(self._weight)
 
     def __repr__(self) -> str:
         return f"LInf({self.weight})"
 
     def _value(self, x: Array) -> float:
-        return self.weight * largest(namespace(x).abs(x))
+        return scalar(beside("weight", self._weight, x)) * largest(namespace(x).abs(x))
 
     def _prox(self, x: Array, step: float) -> Array:
         xp = namespace(x)
         magnitudes = xp.abs(x)
-        level = clipping_level(magnitudes, step * self.weight)
+        budget = step * beside("weight", self._weight, x)
+        level = clipping_level(magnitudes, budget)
+        if xp is not np:
+            # One branch for each entry, since a tie in `minimum` would halve its derivative.
+            is_clipped = (magnitudes >= level) & ((level > 0) | (budget > 0))
+            directions = x / xp.where(magnitudes > 0, magnitudes, xp.ones_like(magnitudes))
+            return xp.where(is_clipped, directions * level, x)
         if is_complex(x):
             return x * (1 - shrinkage(magnitudes, level))
-        return xp.minimum(xp.maximum(x, -level), level)
+        return np.minimum(np.maximum(x, -level), level)
 
     def dual_norm(self, v: Any) -> float:
         """‖v‖₁/weight."""
@@ -117,7 +127,7 @@ class LInf(BuiltInPenalty):
         return np.arange(0 if self.weight else math.prod(shape))
 
     def scaled(self, factor: float) -> "LInf":
-        return LInf(self.weight * factor)
+        return LInf(self._weight * factor)
 
     def face(self, x: Array) -> Face:
         return self.compiled(x.size).face(x.reshape(-1))

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, all_finite, is_zero, largest, namespace, total
-from fista.core.checks import require_nonnegative
+from fista.core.arrays import Array, Shape, all_finite, is_zero, largest, namespace, scalar, total
+from fista.core.autodiff import detached, is_tracked
+from fista.core.checks import as_parameter, beside, require_nonnegative
 from fista.penalties.base import BuiltInPenalty, as_point
+from fista.penalties.spectral import thresholding_variation
 
 
 class Nuclear(BuiltInPenalty):
@@ -19,23 +21,32 @@ class Nuclear(BuiltInPenalty):
     """
 
     def __init__(self, weight: float) -> None:
-        self.weight = require_nonnegative("weight", weight)
+        self._weight = as_parameter("weight", weight, require_nonnegative)
+
+    @property
+    def weight(self) -> float:
+        return scalar(self._weight)
 
     def __repr__(self) -> str:
         return f"Nuclear({self.weight})"
 
     def _value(self, x: Array) -> float:
-        return self.weight * total(_singular_values(x))
+        return scalar(beside("weight", self._weight, x)) * total(_singular_values(x))
 
     def _prox(self, x: Array, step: float) -> Array:
         _require_matrix(x)
-        if not (step * self.weight and all_finite(x)):  # A step that overflows is cut later.
+        threshold = step * beside("weight", self._weight, x)
+        # A step that overflows is cut later.
+        if not ((is_tracked(threshold) or threshold > 0) and all_finite(x)):
             return x * 1
         xp = namespace(x)
-        left, values, right = xp.linalg.svd(x, full_matrices=False)
-        threshold = min(step * self.weight, largest(values))
-        rank = int(xp.count_nonzero(values > threshold))
-        return (left[:, :rank] * (values[:rank] - threshold)) @ right[:rank, :]
+        left, values, right = svd = xp.linalg.svd(detached(x), full_matrices=False)
+        level = min(scalar(detached(threshold)), largest(values))
+        rank = int(xp.count_nonzero(values > level))
+        shrunk = (left[:, :rank] * (values[:rank] - level)) @ right[:rank, :]
+        if is_tracked(x) or is_tracked(threshold):
+            return shrunk + thresholding_variation(x, threshold, svd)
+        return shrunk
 
     def dual_norm(self, v: Any) -> float:
         """The largest singular value over the weight."""
@@ -43,7 +54,7 @@ class Nuclear(BuiltInPenalty):
         return length / self.weight if self.weight else (math.inf if length else 0.0)
 
     def scaled(self, factor: float) -> "Nuclear":
-        return Nuclear(self.weight * factor)
+        return Nuclear(self._weight * factor)
 
     def free_entries(self, shape: Shape) -> Array:
         return np.arange(0 if self.weight else math.prod(shape))

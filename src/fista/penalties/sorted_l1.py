@@ -5,8 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, device, is_complex, is_numpy, namespace
-from fista.core.checks import as_floats
+from fista.core.arrays import (
+    Array,
+    Shape,
+    is_complex,
+    is_numpy,
+    largest,
+    namespace,
+    on_host,
+    size,
+    total,
+)
+from fista.core.checks import as_floats, beside
 from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Coupled
@@ -85,54 +95,59 @@ class SortedL1(BuiltInPenalty):
     """
 
     def __init__(self, weights: Any) -> None:
-        self._weights = np.array(as_floats("weights", weights), np.float64)
+        given = as_floats("weights", weights)
+        self._weights = on_host(given).astype(np.float64, copy=False)
+        #: Another library's array is kept, since it may have a gradient.
+        self._given = self._weights if is_numpy(given) else given
         if self._weights.ndim != 1 or self._weights[-1] < 0 or np.any(np.diff(self._weights) > 0):
             raise ValueError("weights must be a vector that never rises, and is zero or more.")
 
     def __repr__(self) -> str:
         return f"SortedL1({self._weights!r})"
 
-    def _magnitudes(self, x: Array) -> Array:
-        x = x if is_numpy(x) else np.from_dlpack(x)
-        if x.size != self._weights.size:
+    def _weights_for(self, x: Array) -> Array:
+        if size(x) != self._weights.size:
             raise ValueError(
-                f"weights has {self._weights.size} entries but there are {x.size} unknowns."
+                f"weights has {self._weights.size} entries but there are {size(x)} unknowns."
                 " Give one for each."
             )
-        return np.abs(x).reshape(-1).astype(np.float64, copy=False)
+        is_host = is_numpy(x) and self._given is self._weights
+        return self._weights if is_host else beside("weights", self._given, x)
 
     def _value(self, x: Array) -> float:
-        magnitudes = self._magnitudes(x)
-        descending = -np.sort(-magnitudes[magnitudes != 0])
-        return float(self._weights[: descending.size] @ descending)
+        weights, magnitudes = self._weights_for(x), _magnitudes(x)
+        if not is_numpy(x):
+            return total(weights * _descending(magnitudes))
+        descending = _descending(magnitudes[magnitudes != 0])
+        return float(weights[: descending.size] @ descending)
 
     def _prox(self, x: Array, step: float) -> Array:
+        thresholds, magnitudes = step * self._weights_for(x), _magnitudes(x)
+        if not is_numpy(x):
+            return _portable_prox(x, magnitudes, thresholds)
         from scipy.optimize import isotonic_regression
 
-        if not is_numpy(x):  # Pooling has no form in the Array API.
-            return namespace(x).asarray(self._prox(np.from_dlpack(x), step), device=device(x))
-        magnitudes = self._magnitudes(x)
         order, shrunk = np.argsort(-magnitudes), np.empty_like(magnitudes)
-        shrunk[order] = isotonic_regression(
-            magnitudes[order] - step * self._weights, increasing=False
-        ).x
+        shrunk[order] = isotonic_regression(magnitudes[order] - thresholds, increasing=False).x
         shrunk = np.maximum(shrunk, 0).reshape(x.shape)
         return (np.sign(x) * shrunk if is_complex(x) else np.copysign(shrunk, x)).astype(x.dtype)
 
     def _ratios(self, descending: Array) -> Array:
-        if not self._weights[0]:
-            return np.where(np.cumsum(descending) > 0, np.inf, 0.0)
-        return np.cumsum(descending) / np.cumsum(self._weights)
+        xp, weights = namespace(descending), self._weights_for(descending)
+        sums = xp.cumulative_sum(descending)
+        if not weights[0] > 0:
+            return xp.where(sums > 0, xp.full_like(sums, math.inf), sums)
+        return sums / xp.cumulative_sum(weights)
 
     def dual_norm(self, v: Any) -> float:
         """The largest ratio of a sum of the k largest magnitudes to that of the first k weights."""
-        return float(self._ratios(-np.sort(-self._magnitudes(as_point(v)))).max())
+        return largest(self._ratios(_descending(_magnitudes(as_point(v)))))
 
     def free_entries(self, shape: Shape) -> Array:
         return np.arange(0 if self._weights[0] else math.prod(shape))
 
     def scaled(self, factor: float) -> "SortedL1":
-        return SortedL1(self._weights * factor)
+        return SortedL1(self._given * factor)
 
     def face(self, x: Array) -> Face:
         return self.compiled(x.size).face(x.reshape(-1))
@@ -142,7 +157,7 @@ class SortedL1(BuiltInPenalty):
 
     def pressures(self, gradient: Array) -> Array:
         """An entry moves if any sum of largest entries that it belongs to is too large."""
-        magnitudes = self._magnitudes(gradient)
+        magnitudes = _magnitudes(gradient)
         order, pressures = np.argsort(-magnitudes), np.empty_like(magnitudes)
         ratios = np.maximum.accumulate(self._ratios(magnitudes[order])[::-1])[::-1]
         pressures[order] = ratios * (1 - 1e-15 * np.arange(order.size))  # Ties go by size.
@@ -153,3 +168,46 @@ class SortedL1(BuiltInPenalty):
 
     def compiled(self, size: int) -> CompiledSortedL1:
         return CompiledSortedL1(self._weights)
+
+
+def _magnitudes(x: Array) -> Array:
+    if is_numpy(x):
+        return np.abs(x).reshape(-1).astype(np.float64, copy=False)
+    xp = namespace(x)
+    # Unlike `abs`, this has a slope at zero, as the prox does where a weight is zero.
+    return xp.reshape(xp.abs(x) if is_complex(x) else xp.where(x < 0, -x, x), (-1,))
+
+
+def _descending(values: Array) -> Array:
+    return -namespace(values).sort(-values)
+
+
+def _portable_prox(x: Array, magnitudes: Array, thresholds: Array) -> Array:
+    xp = namespace(x)
+    order = xp.argsort(-magnitudes)
+    pooled = _pooled(xp.take(magnitudes, order) - thresholds)
+    shrunk = xp.reshape(xp.take(pooled, xp.argsort(order)), x.shape)
+    if is_complex(x):
+        nulls = xp.astype(x == 0, shrunk.dtype)
+        kept = x * ((shrunk + nulls) / (xp.abs(x) + nulls))
+    else:
+        kept = xp.where(x < 0, -shrunk, shrunk)
+    return xp.where(shrunk < 0, xp.zeros_like(x), kept)
+
+
+def _pooled(values: Array) -> Array:
+    """The nearest sequence that never rises. Each round merges every pool that is below the next.
+
+    No shape changes from round to round, since JAX compiles anew for each.
+    """
+    xp, means = namespace(values), values
+    sums = xp.cumulative_sum(values, include_initial=True)
+    is_last = xp.ones_like(values[1:], dtype=xp.bool)
+    while xp.any(rises := is_last & (means[:-1] < means[1:])):
+        is_last = is_last & ~rises
+        pools = xp.cumulative_sum(xp.astype(is_last, xp.int32), include_initial=True)
+        starts, ends = (xp.searchsorted(pools, pools, side=side) for side in ("left", "right"))
+        counts = xp.astype(ends - starts, values.dtype)
+        means = (xp.take(sums, ends) - xp.take(sums, starts)) / counts
+        means = xp.where(counts == 1, values, means)
+    return means

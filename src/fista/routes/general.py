@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, norm
+from fista.core.arrays import Array, epsilon, is_numpy, norm, scalar
+from fista.core.autodiff import keeping_gradients
 from fista.core.checkpoint import Checkpoint, DivergenceError, Pace
 from fista.core.gap import Bound, Certifier
 from fista.core.iteration import Iteration, State
@@ -31,8 +32,8 @@ def states(iteration: Iteration, state: State) -> Iterator[State]:
             diverged = not math.isfinite(residual) or (
                 residual > limit
                 and not iteration.guarded
-                and not loss.value(state.z) + penalty(state.x)
-                <= loss.value(start.z) + penalty(start.x)
+                and not loss.value(state.z) + scalar(penalty(state.x))
+                <= loss.value(start.z) + scalar(penalty(start.x))
             )
         if diverged:
             raise DivergenceError(why_diverged(iteration, state.step))
@@ -59,9 +60,15 @@ def checkpoints(iteration: Iteration, certifier: Certifier, x: Array) -> Iterato
                 state.x, state.z, slope, gradient, thorough=thorough, field=state.field
             )
 
+    def assess_in_floats(state: State, *, thorough: bool = False) -> Bound:
+        with keeping_gradients(False):
+            return assess(state, thorough=thorough)
+
+    judge = assess if is_numpy(x) else assess_in_floats
+
     def checkpoint(state: State, pace: Pace | None = None) -> Checkpoint:
         return Checkpoint(
-            state.k, state.x, state.change, partial(assess, state), lambda: state.z, pace
+            state.k, state.x, state.change, partial(judge, state), lambda: state.z, pace
         )
 
     state = iteration.start(x)
