@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-arrays lint bench
 
 demo: .venv/plain.done
 	$(BIN)/fista demo
@@ -10,6 +10,11 @@ demo: .venv/plain.done
 # One BLAS thread each, since the tests already run in parallel.
 test: .venv/test.done
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --quiet
+
+# PyTorch and JAX are large, so they have an environment of their own. No test may skip for them.
+test-arrays: .venv-arrays/done
+	FISTA_TEST_ARRAYS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-arrays/bin/pytest \
+		--numprocesses 2 --quiet tests/arrays 'tests/test_docs.py::test_the_python_blocks_of_a_page_run_from_top_to_bottom[arrays.md]'
 
 lint: .venv/lint.done
 	$(BIN)/ruff check .
@@ -22,6 +27,11 @@ bench: .venv/bench.done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+.venv-arrays/done: pyproject.toml
+	$(PYTHON) -m venv .venv-arrays
+	.venv-arrays/bin/python -m pip install --quiet --no-compile --editable '.[test-arrays]'
+	touch $@
 
 .venv/plain.done: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
