@@ -36,23 +36,23 @@ from fista.penalties.affine_set import AffineSet
 from fista.penalties.blocks import Blocks
 from fista.penalties.box import Box
 from fista.penalties.fused_lasso import FusedLasso
+from fista.penalties.group_l2 import GroupL2
 from fista.penalties.half_space import HalfSpace
+from fista.penalties.l1 import L1
 from fista.penalties.l1_ball import L1Ball
+from fista.penalties.l1_plus_l2 import L1PlusL2
 from fista.penalties.l2_ball import L2Ball
 from fista.penalties.l2_norm import L2Norm
+from fista.penalties.linf import LInf
 from fista.penalties.linf_ball import LInfBall
 from fista.penalties.non_negative import NonNegative
+from fista.penalties.nuclear import Nuclear
 from fista.penalties.nuclear_ball import NuclearBall
 from fista.penalties.orthogonal_l1 import OrthogonalL1
 from fista.penalties.positive_semidefinite import PositiveSemidefinite
 from fista.penalties.simplex import Simplex
-from fista.penalties.squared_l2 import SquaredL2
-from fista.penalties.group_l2 import GroupL2
-from fista.penalties.l1 import L1
-from fista.penalties.l1_plus_l2 import L1PlusL2
-from fista.penalties.linf import LInf
-from fista.penalties.nuclear import Nuclear
 from fista.penalties.sorted_l1 import SortedL1
+from fista.penalties.squared_l2 import SquaredL2
 from fista.penalties.tv.total_variation import TotalVariation
 from fista.penalties.wavelets.wavelet_l1 import WaveletL1
 from fista.pursuit.decomposition import pcp
@@ -65,33 +65,26 @@ __all__ = [
     "L1",
     "Adaptive",
     "AffineSet",
-    "Blocks",
-    "Box",
-    "FusedLasso",
-    "HalfSpace",
-    "L1Ball",
-    "L2Ball",
-    "L2Norm",
-    "LInfBall",
-    "NonNegative",
-    "NuclearBall",
-    "OrthogonalL1",
-    "PositiveSemidefinite",
-    "Simplex",
-    "SquaredL2",
     "BeckTeboulle",
     "Blocks",
+    "Box",
     "ChambolleDossal",
     "ConvergenceWarning",
     "Convolution",
     "Diagonal",
     "ForwardBackward",
+    "FusedLasso",
     "Greedy",
     "GroupL2",
+    "HalfSpace",
     "Huber",
     "KullbackLeibler",
+    "L1Ball",
     "L1PlusL2",
+    "L2Ball",
+    "L2Norm",
     "LInf",
+    "LInfBall",
     "LazyStart",
     "LeastSquares",
     "Logistic",
@@ -100,14 +93,20 @@ __all__ = [
     "Mod",
     "MoreauEnvelope",
     "Multinomial",
+    "NonNegative",
     "Nuclear",
+    "NuclearBall",
     "Operator",
+    "OrthogonalL1",
     "Poisson",
+    "PositiveSemidefinite",
     "Rada",
     "Restart",
+    "Simplex",
     "Smooth",
     "Solution",
     "SortedL1",
+    "SquaredL2",
     "TotalVariation",
     "WaveletL1",
     "as_operator",

@@ -229,7 +229,7 @@ def _choose_rule(
     if not certifier.has_dual:
         return ResidualRule(tol, x)
     loss, penalty = certifier.loss, certifier.penalty
-    if (
+    if certifier.is_second_order or (
         route not in ("working-set", "streamed")  # Their exact finish gives all the digits of x.
         and can(penalty, HasFreeEntries)
         and penalty.free_entries(tuple(x.shape)).size == size(x)
