@@ -131,7 +131,8 @@ class DataLoss(Loss):
         twin.has_intercept = False
         twin._design = twin._shift = twin.origin_gradient = None
         twin.y, twin.weights, twin.offset = (
-            None if values is None else values[rows] for values in (self.y, self.weights, self.offset)
+            None if values is None else values[rows]
+            for values in (self.y, self.weights, self.offset)
         )
         return twin
 
