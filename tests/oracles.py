@@ -136,7 +136,7 @@ CATALOGUE = {
     ),
     "half-space": constraint(
         fista.HalfSpace(-CENTER, -6),
-        lambda x: [(cp.real(x) if x.is_complex() else x) @ CENTER >= 6],
+        lambda x: [cp.real(x @ CENTER + 0j) >= 6],
     ),
     "affine": constraint(
         fista.AffineSet(EQUATIONS, [1, 2, 5, 0]), lambda x: [EQUATIONS @ x == [1, 2, 5, 0]]
@@ -219,7 +219,7 @@ CATALOGUE = {
         real=True,
     ),
     "separate-rows": row(
-        fista.Blocks([(0, fista.LInf(2)), (np.s_[1:, :2], fista.Nuclear(1))]),
+        fista.Blockwise([(0, fista.LInf(2)), (np.s_[1:, :2], fista.Nuclear(1))]),
         lambda x: 2 * cp.norm_inf(x[:4]) + cp.normNuc(matrix_of(x)[1:, :2]),
         shape=MATRIX,
     ),

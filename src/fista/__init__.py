@@ -33,7 +33,7 @@ from fista.operators.matrix_free import Operator
 from fista.operators.stacks import hstack, vstack
 from fista.paths import path
 from fista.penalties.affine_set import AffineSet
-from fista.penalties.blocks import Blocks
+from fista.penalties.blockwise import Blockwise
 from fista.penalties.box import Box
 from fista.penalties.fused_lasso import FusedLasso
 from fista.penalties.group_l2 import GroupL2
@@ -67,6 +67,7 @@ __all__ = [
     "AffineSet",
     "BeckTeboulle",
     "Blocks",
+    "Blockwise",
     "Box",
     "ChambolleDossal",
     "ConvergenceWarning",

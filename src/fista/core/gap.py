@@ -14,7 +14,16 @@ import numpy as np
 from fista.core.analysis_gap import analysis_points
 from fista.core.arrays import Array, epsilon, inner, is_numpy, namespace, norm, size
 from fista.core.loss import Loss
-from fista.core.penalty import Analysis, HasConjugate, HasFreeEntries, HasOpenSides, Norm, Penalty, Separable, can
+from fista.core.penalty import (
+    Analysis,
+    HasConjugate,
+    HasFreeEntries,
+    HasOpenSides,
+    Norm,
+    Penalty,
+    Separable,
+    can,
+)
 from fista.core.projection import DualProjection
 from fista.core.subgradient_gap import DualPoint, OpenSides, Subgradients
 

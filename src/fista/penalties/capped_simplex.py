@@ -25,7 +25,10 @@ class CappedSimplex(Constraint):
         budget = beside("total", simplex._total, x)
         lower, upper = box._project(zeros), box._project(zeros + budget)
         slack = rounding(x) * budget
-        if namespace(x).any(lower < 0) or not total(lower) - slack <= budget <= total(upper) + slack:
+        if (
+            namespace(x).any(lower < 0)
+            or not total(lower) - slack <= budget <= total(upper) + slack
+        ):
             raise ValueError(f"No point of this shape lies in {self}. Widen the bounds.")
         return budget, lower, upper
 

@@ -14,7 +14,7 @@ from fista.core.arrays import Array, Shape, is_numpy, norm, size
 from fista.core.checks import checked_result
 from fista.core.penalty import Norm, can, conjugate_at, free_entries_of, has_dual_points
 from fista.penalties.base import BuiltInPenalty
-from fista.penalties.blocks import Blocks
+from fista.penalties.blockwise import Blockwise
 from fista.penalties.box import Box
 from fista.penalties.half_space import HalfSpace
 from fista.penalties.l1 import L1
@@ -128,7 +128,7 @@ def _stack(peer: Any) -> BuiltInPenalty:
         indices = [slice(*ends) for ends in zip(peer.xin, peer.xend, strict=True)]
     else:
         indices = [part.matvec(np.arange(float(peer.nx))).astype(int) for part in peer.restr]
-    return Reshaped(Blocks(zip(indices, peer.ops, strict=True)), (int(peer.nx),))
+    return Reshaped(Blockwise(zip(indices, peer.ops, strict=True)), (int(peer.nx),))
 
 
 _TWINS: dict[str, Callable[[Any], BuiltInPenalty | None]] = {

@@ -52,7 +52,7 @@ def add(left: Any, right: Any) -> BuiltInPenalty:
     if exact is None:
         raise TypeError(
             f"{left!r} + {right!r} has no exact prox, so it is refused. Put the terms on separate"
-            " Blocks, or move one into the loss as a smooth term, such as its MoreauEnvelope."
+            " blocks with Blockwise, or move one into the loss as its MoreauEnvelope."
         )
     return exact
 
@@ -102,7 +102,9 @@ def _entrywise(l1: Any, l2: Any, box: Box | None) -> BuiltInPenalty:
     if box is None or positive:
         return net
     low, high = box._lower.values, box._upper.values
-    if net._weights.has_infinity and np.any(np.isinf(net._weights.values) & ((low > 0) | (high < 0))):
+    if net._weights.has_infinity and np.any(
+        np.isinf(net._weights.values) & ((low > 0) | (high < 0))
+    ):
         raise ValueError("An infinite weight pins an entry to 0, outside the box. Widen the box.")
     return BoxedL1(net, box)
 

@@ -20,14 +20,14 @@ class _Layout(NamedTuple):
     order: Array
 
 
-class Blocks(BuiltInPenalty):
+class Blockwise(BuiltInPenalty):
     """Σ penalty(x[index]) over pairs (index, penalty) whose indices do not overlap.
 
     An index is anything that indexes a NumPy array: a slice, a mask, a list or a row number.
     Entries of no block are free.
 
     >>> from fista import L1, NonNegative
-    >>> Blocks([(slice(2), L1(1.0)), ([2], NonNegative())]).prox([3.0, 0.5, -1.0, -1.0], step=1.0)
+    >>> Blockwise([(slice(2), L1(1.0)), ([2], NonNegative())]).prox([3.0, 0.5, -1.0, -1.0], step=1.0)
     array([ 2.,  0.,  0., -1.])
     """
 
@@ -44,7 +44,7 @@ class Blocks(BuiltInPenalty):
         self._layouts: dict[Shape, _Layout] = {}
 
     def __repr__(self) -> str:
-        return f"Blocks({list(zip(self._indices, self.parts, strict=True))})"
+        return f"Blockwise({list(zip(self._indices, self.parts, strict=True))})"
 
     def _layout(self, shape: Shape) -> _Layout:
         if shape not in self._layouts:
@@ -82,8 +82,10 @@ class Blocks(BuiltInPenalty):
         within = [block.reshape(-1)[free_entries_of(part, block.shape)] for part, block in pairs]
         return np.sort(np.concatenate([*within, rest]))
 
-    def scaled(self, factor: float) -> "Blocks":
-        return Blocks(zip(self._indices, (part.scaled(factor) for part in self.parts), strict=True))
+    def scaled(self, factor: float) -> "Blockwise":
+        return Blockwise(
+            zip(self._indices, (part.scaled(factor) for part in self.parts), strict=True)
+        )
 
 
 def _lay_out(indices: list[Any], shape: Shape) -> _Layout:
