@@ -211,7 +211,7 @@ CATALOGUE = {
         2 * fista.L1PlusL2(0.7, 1).conjugated(), lambda x: cp.sum_squares(cp.pos(cp.abs(x) - 0.7))
     ),
     "separate": row(
-        fista.Blocks(
+        fista.Blockwise(
             [(slice(4), fista.L1(1)), ([9, 4, 6], fista.Simplex()), (11, fista.L2Norm(1))]
         ),
         lambda x: cp.norm1(x[:4]) + cp.abs(x[11]),
