@@ -22,7 +22,6 @@ from fista.core.arrays import (
     random_like,
     real_dtype,
     size,
-    total,
 )
 from fista.core.autodiff import is_tracked
 from fista.core.checks import as_like
@@ -115,7 +114,7 @@ class DataLoss(Loss):
         weights = self._per_sample("sample_weight", sample_weight, real_dtype(self.y))
         if xp.any(weights < 0):
             raise ValueError("sample_weight has a negative entry. Use 0 to leave a sample out.")
-        if not xp.all(xp.any(weights > 0, axis=0) if self.has_intercept else total(weights) > 0):
+        if not xp.all(xp.any(weights > 0, axis=0 if self.has_intercept else None)):
             raise ValueError("sample_weight is zero for every sample. Keep at least one.")
         return weights
 
