@@ -27,7 +27,7 @@ def tuned(
     exact: bool = False,
     **options: Any,
 ) -> Iterator[Variant]:
-    """Variants of `solve(case, tol, **options)`. An `exact` one ignores `tol`, and has none if it fails.
+    """Variants of `solve(case, tol, **options)`. An `exact` peer has none if it fails.
 
     Each entry of `then` adds options that leave the answer alone, such as a number of threads. It
     runs at the tolerance already found, unless the plain variant was stopped.
@@ -78,7 +78,9 @@ def loosest(run: Callable[[float], Timed], goal: Goal) -> tuple[float, Timed]:
             if tol <= LAST_TOLERANCE:
                 return tol, timed
             tol = max(guess, LAST_TOLERANCE)
-        elif missed <= 2 * best[0] or missed_seconds > max(0.9 * best[1].seconds, LEAST_PATIENCE_SECONDS):
+        elif missed <= 2 * best[0] or missed_seconds > max(
+            0.9 * best[1].seconds, LEAST_PATIENCE_SECONDS
+        ):
             return best
         else:
             tol = guess if best[0] < guess < missed else math.sqrt(missed * best[0])

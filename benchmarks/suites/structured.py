@@ -1,4 +1,4 @@
-"""The elastic net, the group lasso and the multi-task lasso against scikit-learn, celer and skglm."""
+"""The elastic net and the group and multi-task lassos, against scikit-learn, celer and skglm."""
 
 from functools import partial
 from typing import Any

@@ -24,10 +24,18 @@ def squares(w, y=Y):
 @pytest.mark.parametrize(
     ("case", "loss", "penalty"),
     [
-        (cases.Logistic(X, SIGNS, 0.1), lambda w: cp.sum(cp.logistic(cp.multiply(-SIGNS, X @ w))) / 30, cp.norm1),
+        (
+            cases.Logistic(X, SIGNS, 0.1),
+            lambda w: cp.sum(cp.logistic(cp.multiply(-SIGNS, X @ w))) / 30,
+            cp.norm1,
+        ),
         (cases.ElasticNet(X, Y, 0.1), squares, lambda w: cp.norm1(w) / 2 + cp.sum_squares(w) / 4),
         (cases.GroupLasso(X, Y, 0.1), squares, lambda w: cp.norm(w[:5]) + cp.norm(w[5:])),
-        (cases.MultiTaskLasso(X, TASKS, 0.1), lambda w: squares(w, TASKS), lambda w: cp.sum(cp.norm(w, axis=1))),
+        (
+            cases.MultiTaskLasso(X, TASKS, 0.1),
+            lambda w: squares(w, TASKS),
+            lambda w: cp.sum(cp.norm(w, axis=1)),
+        ),
     ],
     ids=["logistic", "elastic net", "group", "multi-task"],
 )
@@ -49,7 +57,9 @@ def test_one_wrong_point_fails_a_path():
     assert case.error(path) > cases.TARGET_GAP
 
 
-@pytest.mark.parametrize("solve", [paths._scikit_learn_cv, lambda *a: paths._fold_by_fold(paths._lars, *a)])
+@pytest.mark.parametrize(
+    "solve", [paths._scikit_learn_cv, lambda *a: paths._fold_by_fold(paths._lars, *a)]
+)
 def test_a_validation_is_judged_by_its_paths_errors_and_refit(solve):
     case = cases.LassoValidation(X + 1, Y + 5).by_columns()
     answer = solve(case, 1e-11)
