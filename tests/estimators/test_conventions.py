@@ -85,7 +85,6 @@ def test_stopping_short_gives_either_librarys_warning_once(estimator, category):
         (estimators.MultiTaskLasso(), "use Lasso"),
         (estimators.Slope(weights=[0] * 8), "cannot free"),
         (GeneralizedLinearEstimator("hinge"), "Choose squared"),
-        (GeneralizedLinearEstimator(penalty="slope", positive=True), "no positive form"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

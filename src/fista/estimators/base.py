@@ -9,18 +9,15 @@ from scipy import sparse
 from sklearn import exceptions
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import assert_all_finite
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from fista.core.arrays import Array
-from fista.core.checks import as_floats
 from fista.core.solution import ConvergenceWarning
+from fista.estimators.inputs import checked_sample_weight, new_data, training_data
 from fista.regression.families import expected
 from fista.regression.model import Model
 from fista.regression.problem import Problem
 from fista.regression.results import Fit
-
-_ACCEPTED: dict[str, Any] = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
 
 
 class FitConvergenceWarning(ConvergenceWarning, exceptions.ConvergenceWarning):  # type: ignore[misc]
@@ -32,34 +29,24 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
     fit_intercept: bool = True
     standardize: bool = False
     weights: Any = None
+    positive: bool = False
     tol: float | None = None
     max_iter: int | None = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the samples in the rows of X: an array, a sparse matrix or a data frame."""
-        tags = self.__sklearn_tags__()
-        classifies = tags.estimator_type == "classifier"
-        X, y = validate_data(
-            self,
-            X,
-            y,
-            multi_output=tags.target_tags.multi_output,
-            y_numeric=not classifies,
-            # A loss checks X on a pass that it makes anyway, but scaling comes before that.
-            ensure_all_finite=self._may_scale(),
-            **_ACCEPTED,
-        )
-        if classifies:
-            check_classification_targets(y)
-        else:
-            y = (y.toarray() if sparse.issparse(y) else y).astype(X.dtype, copy=False)
+        return self._checked_fit(X, y, sample_weight)
+
+    def _checked_fit(self, X: Any, y: Any, sample_weight: Any, **more: Any) -> Self:
+        # A loss checks X on a pass that it makes anyway, but scaling comes before that.
+        X, y = training_data(self, X, y, finite=self._may_scale())
         try:
-            shortfall = self._fit(X, y, _checked_sample_weight(sample_weight, X))
+            shortfall = self._fit(X, y, checked_sample_weight(sample_weight, X), **more)
         except ValueError:
             assert_all_finite(X, input_name="X", estimator_name=type(self).__name__)
             raise
         if shortfall:
-            warnings.warn(shortfall, FitConvergenceWarning, stacklevel=2)
+            warnings.warn(shortfall, FitConvergenceWarning, stacklevel=3)
         return self
 
     @property
@@ -89,7 +76,7 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
             "intercept": self.fit_intercept,
             "standardize": self.standardize,
             "weights": self.weights,
-            "positive": getattr(self, "positive", False),
+            "positive": self.positive,
             "tol": self.tol,
             "max_iter": self.max_iter,
         }
@@ -105,7 +92,7 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
 
     def _scores(self, X: Any) -> Array:
         check_is_fitted(self, "coef_")
-        return validate_data(self, X, reset=False, **_ACCEPTED) @ self.coef_.T + self.intercept_
+        return new_data(self, X) @ self.coef_.T + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -137,18 +124,3 @@ class Regressor(RegressorMixin, SparseModel):  # type: ignore[misc]
     def predict(self, X: Any) -> Array:
         """The fitted value of each sample."""
         return expected(self._loss, self._scores(X))
-
-
-def _checked_sample_weight(given: Any, X: Any) -> Array | None:
-    if given is None:
-        return None
-    given = np.asarray(given)
-    if given.shape not in ((), X.shape[:1]):
-        raise ValueError(
-            f"sample_weight has shape {given.shape} but there are {X.shape[0]} samples."
-            " Give one weight per sample."
-        )
-    weights = np.full(X.shape[0], as_floats("sample_weight", given, X.dtype))
-    if weights.min() < 0 or weights.max() == 0:
-        raise ValueError("Each sample_weight must be zero or more, and at least one above zero.")
-    return weights

@@ -16,6 +16,7 @@ from fista.losses.logistic import Logistic
 from fista.losses.multinomial import Multinomial
 from fista.losses.poisson import Poisson
 from fista.penalties.foreign import as_penalty
+from fista.penalties.non_negative import NonNegative
 from fista.regression.families import expected
 from fista.regression.model import Model
 from fista.regression.problem import Problem
@@ -70,7 +71,6 @@ class GeneralizedLinearEstimator(FixedAlpha, _Parts):
     q: float = Model.q
     sequence: Any = None
     delta: float = Model.delta
-    positive: bool = False
 
     decision_function = available_if(_Parts._classifies)(Classifier.decision_function)
     predict_proba = available_if(_Parts._classifies)(Classifier.predict_proba)
@@ -92,8 +92,6 @@ class GeneralizedLinearEstimator(FixedAlpha, _Parts):
 
     def _problem(self, X: Any, y: Array, sample_weight: Array | None, **changes: Any) -> Problem:
         loss, is_named = self._named_loss(), isinstance(self.penalty, str)
-        if self.positive and not is_named:
-            raise ValueError("positive=True needs a penalty by name. Or set it in the penalty.")
         options = ("l1_ratio", "group_weights", "q", "sequence", "delta")
         model = self._model(
             X,
@@ -103,7 +101,9 @@ class GeneralizedLinearEstimator(FixedAlpha, _Parts):
             groups=self.group_labels,
             **{name: getattr(self, name) for name in options},
         )
-        penalty = None if is_named else as_penalty(self.penalty)
+        penalty: Any = None if is_named else as_penalty(self.penalty)
+        if penalty is not None and self.positive:
+            penalty = NonNegative() + penalty
         return Problem(
             model, X, y, sample_weight, loss=None if loss else self.loss, penalty=penalty
         )

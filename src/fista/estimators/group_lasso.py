@@ -8,13 +8,16 @@ import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.checks import require_count
+from fista.core.stopping import default_tolerance
 from fista.estimators.base import FixedAlpha, Regressor
-from fista.estimators.lasso import DropIn
+from fista.estimators.drop_in import DropIn, WorkingSetOptions
+from fista.estimators.lasso import Lasso
 from fista.estimators.validated import CrossValidated
+from fista.regression.results import Fit
 
 
 @dataclass(repr=False, eq=False)
-class _Grouped(Regressor):
+class _Grouped(Regressor, WorkingSetOptions):
     groups: Any = None
     _: KW_ONLY
     group_labels: Any = None
@@ -53,17 +56,28 @@ class GroupLasso(FixedAlpha, _Grouped):
     """
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(repr=False, eq=False, kw_only=True)
 class GroupLassoCV(CrossValidated, _Grouped):
     """A `GroupLasso` whose alpha is chosen as in `LassoCV`."""
+
+    precompute: Any = "auto"
 
 
 @dataclass(repr=False, eq=False)
 class MultiTaskLasso(DropIn, FixedAlpha):
     """Minimises (1/2n)‖Y − XW − b‖² + alpha·Σⱼ‖Wⱼ‖₂, so that all tasks select the same features.
 
-    The arguments are those of `Lasso`. `coef_` has a row for each task.
+    The arguments are those of `Lasso`. `coef_` has a row for each task, and `eps_` is the gap that
+    `tol` asked for.
     """
+
+    l1_ratio = 1.0
+    path = staticmethod(Lasso.path)
+
+    def _keep(self, fit: Fit) -> None:
+        super()._keep(fit)
+        tol = default_tolerance(self.coef_) if self.tol is None else self.tol
+        self.eps_ = tol * fit.objective
 
     def _options(self, X: Any, y: Array) -> dict[str, Any]:
         if y.ndim == 1:
@@ -87,7 +101,7 @@ def _labels(groups: Any, features: int) -> Array:
             )
         return np.arange(features) // size
     cure = "For one label per feature, pass group_labels."
-    if all(np.ndim(group) == 0 for group in groups):
+    if all(issubclass(kind, str | numbers.Number) for kind in set(map(type, groups))):
         sizes = np.asarray(groups)
         if sizes.dtype.kind not in "iu" or sizes.sum() != features or sizes.min() < 1:
             raise ValueError(

@@ -1,22 +1,17 @@
 """The lasso and the elastic net."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.metadata_routing import UNUSED
 
 from fista.core.arrays import Array
-from fista.estimators.base import FixedAlpha, Regressor
+from fista.estimators.base import FixedAlpha
+from fista.estimators.drop_in import DropIn
+from fista.estimators.path import net_path
 from fista.estimators.validated import CrossValidated
-
-
-@dataclass(repr=False, eq=False, kw_only=True)
-class DropIn(Regressor):
-    """Accepts the arguments of scikit-learn's coordinate descent, which have no effect here."""
-
-    copy_X: bool = True
-    random_state: Any = None
-    selection: str = "cyclic"
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -37,6 +32,7 @@ class Lasso(DropIn, FixedAlpha):
         tol: Stop at gap ≤ tol·objective. The default is 1e-6, or 1e-4 in single precision.
         max_iter: The most steps to take, 100,000 by default.
         precompute, selection, random_state, copy_X: No effect. X is never modified.
+        max_epochs, p0, prune, ws_strategy, verbose: No effect.
 
     Attributes:
         coef_, intercept_: w and b.
@@ -44,8 +40,15 @@ class Lasso(DropIn, FixedAlpha):
         n_iter_: The steps taken.
     """
 
-    positive: bool = False
     precompute: Any = False
+
+    l1_ratio = 1.0
+    path = staticmethod(partial(net_path, l1_ratio=1.0))
+    __metadata_request__fit = {"check_input": UNUSED}  # noqa: RUF012
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
+        """Fit to the samples in the rows of X. The input is checked whatever `check_input` is."""
+        return self._checked_fit(X, y, sample_weight)
 
     def _fit(self, X: Any, y: Array, sample_weight: Array | None) -> str | None:
         if y.ndim == 1:
@@ -71,7 +74,7 @@ class Lasso(DropIn, FixedAlpha):
         return tags
 
 
-@dataclass(repr=False, eq=False, kw_only=True)
+@dataclass(repr=False, eq=False)
 class ElasticNet(Lasso):
     """Minimises (1/2n)‖y − Xw − b‖² + alpha·(l1_ratio·‖w‖₁ + ½(1 − l1_ratio)·‖w‖²).
 
@@ -79,6 +82,8 @@ class ElasticNet(Lasso):
     """
 
     l1_ratio: float = 0.5
+
+    path = staticmethod(net_path)  # type: ignore[assignment]
 
     def _options(self, X: Any, y: Array) -> dict[str, Any]:
         return {"penalty": "elastic-net", "l1_ratio": self.l1_ratio}
@@ -94,16 +99,16 @@ class LassoCV(DropIn, CrossValidated):
         cv: A number of folds (five by default), a splitter, or pairs of row numbers.
         one_standard_error: Whether to take the largest alpha within a standard error of the best.
         n_jobs: How many folds run at once. By default there is one on each core.
-        verbose: No effect.
+        n_alphas: How many, if `alphas` is a count or None, as in celer and older scikit-learns.
 
     Attributes:
         alpha_, alphas_: The alpha chosen, and those tried.
         mse_path_: The held-out error, with a row for each alpha and a column for each fold.
     """
 
-    positive: bool = False
     precompute: Any = "auto"
-    verbose: Any = False
+
+    path = staticmethod(Lasso.path)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -111,6 +116,8 @@ class ElasticNetCV(LassoCV):
     """`LassoCV` for the elastic net. From a list as `l1_ratio`, it also chooses `l1_ratio_`."""
 
     l1_ratio: Any = 0.5
+
+    path = staticmethod(net_path)  # type: ignore[assignment]
 
     def _candidates(self) -> list[dict[str, Any]]:
         if not np.size(self.l1_ratio):

@@ -8,15 +8,15 @@ from scipy import special
 from sklearn.base import ClassifierMixin
 
 from fista.core.arrays import Array
-from fista.estimators.base import FixedAlpha, SparseModel
+from fista.estimators.base import FixedAlpha
+from fista.estimators.drop_in import WorkingSetOptions
 from fista.estimators.validated import CrossValidated
 from fista.regression.families import expected
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class Classifier(ClassifierMixin, SparseModel):  # type: ignore[misc]
+class Classifier(ClassifierMixin, WorkingSetOptions):  # type: ignore[misc]
     l1_ratio: float = 1.0
-    positive: bool = False
 
     def decision_function(self, X: Any) -> Array:
         """The log-odds of the second of two classes, or a score for each of more."""

@@ -28,7 +28,6 @@ class Slope(Regressor, FixedAlpha):
 @dataclass(repr=False, eq=False, kw_only=True)
 class _Net(Regressor, FixedAlpha):
     l1_ratio: float = 1.0
-    positive: bool = False
 
     def _options(self, X: Any, y: Array) -> dict[str, Any]:
         return {"loss": self._loss, "penalty": "elastic-net", "l1_ratio": self.l1_ratio}

@@ -34,7 +34,6 @@ class Model:
     intercept: bool = True
     #: Whether s is each column's deviation (divisor n), or 1. A constant column then gets w = 0.
     standardize: bool = False
-    #: For "l1" and "elastic-net".
     positive: bool = False
     #: One for each feature. 0 frees it and infinity leaves it out. In "elastic-net" it multiplies
     #: both terms once, as glmnet's penalty factor does.
@@ -50,10 +49,6 @@ class Model:
             raise ValueError(f"l1_ratio is {self.l1_ratio}. Choose it from 0 to 1.")
         if not 0 < as_number("q", self.q) < 1:
             raise ValueError(f"q is {self.q}. Choose it above 0 and below 1.")
-        if self.positive and self.penalty not in ("l1", "elastic-net"):
-            raise ValueError(
-                f"The {self.penalty} penalty has no positive form. Choose l1 or elastic-net."
-            )
 
     @property
     def classifies(self) -> bool:

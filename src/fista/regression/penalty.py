@@ -11,6 +11,7 @@ from fista.core.checks import as_array
 from fista.penalties.group_l2 import GroupL2
 from fista.penalties.l1 import L1
 from fista.penalties.l1_plus_l2 import L1PlusL2
+from fista.penalties.non_negative import NonNegative
 from fista.penalties.sorted_l1 import SortedL1
 from fista.regression.model import Model
 
@@ -36,11 +37,11 @@ def checked_weights(name: str, given: Any, count: int, unit: str) -> Array:
 def make_penalty(model: Model, shape: Shape, weights: Any = 1.0, deviations: Any = 1.0) -> Any:
     """The penalty on w of this shape. Arrays of weights need `takes_feature_weights`."""
     if model.penalty == "slope":
-        return SortedL1(_sequence(model, math.prod(shape)))
+        return _signed(model, SortedL1(_sequence(model, math.prod(shape))))
     pinned = np.isinf(weights) | (deviations == 0)
     weights, deviations = np.where(pinned, 1.0, weights), np.where(pinned, 1.0, deviations)
     if model.penalty == "group":
-        return _group(model, shape, weights * deviations, pinned)
+        return _signed(model, _group(model, shape, weights * deviations, pinned))
     share = 1.0 if model.penalty == "l1" else 0.5 if model.l1_ratio is None else model.l1_ratio
     l1 = np.where(pinned, np.inf, share * weights * deviations)
     l2 = (1 - share) * weights * deviations**2
@@ -49,6 +50,10 @@ def make_penalty(model: Model, shape: Shape, weights: Any = 1.0, deviations: Any
     if share == 1:
         return L1(l1, positive=model.positive)
     return L1PlusL2(l1, l2, positive=model.positive)
+
+
+def _signed(model: Model, penalty: Any) -> Any:
+    return penalty + NonNegative() if model.positive else penalty
 
 
 def _sequence(model: Model, size: int) -> Any:

@@ -1,0 +1,72 @@
+"""The `path` method that scikit-learn's lasso and elastic net have."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from fista.core.arrays import Array
+from fista.estimators.base import FitConvergenceWarning, Regressor
+from fista.estimators.inputs import training_data
+from fista.regression.model import Model
+from fista.regression.problem import Problem
+from fista.regression.results import Path
+
+_WITHOUT_EFFECT = {
+    "precompute",
+    "Xy",
+    "copy_X",
+    "verbose",
+    "check_input",
+    "random_state",
+    "selection",
+}
+
+
+class _AnyTarget(Regressor):
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+def net_path(
+    X: Any,
+    y: Any,
+    *,
+    l1_ratio: float = 0.5,
+    eps: float = 1e-3,
+    alphas: Any = None,
+    n_alphas: int = 100,
+    coef_init: Any = None,
+    return_n_iter: bool = False,
+    positive: bool = False,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    **ignored: Any,
+) -> tuple[Any, ...]:
+    """The alphas, coefficients and gaps along a path, as from scikit-learn's `enet_path`.
+
+    There is no intercept, and the estimator's own arguments play no part. The last axis of the
+    coefficients is that of the alphas. A matrix y gives the multi-task lasso, at `l1_ratio=1`.
+    """
+    if unknown := sorted(ignored.keys() - _WITHOUT_EFFECT):
+        raise TypeError(f"path has no argument {unknown[0]!r}.")
+    X, y = training_data(_AnyTarget(), X, y, finite=False)
+    kind: dict[str, Any] = {"penalty": "elastic-net", "l1_ratio": l1_ratio}
+    if y.ndim == 2:
+        if l1_ratio != 1:
+            raise ValueError(
+                "With several targets the path is the multi-task lasso's. Pass l1_ratio=1."
+            )
+        kind = {"penalty": "group"}
+    model = Model(intercept=False, positive=positive, tol=tol, max_iter=max_iter, **kind)
+    problem = Problem(model, X, y)
+    start: Array | None = None if coef_init is None else np.asarray(coef_init, X.dtype).T
+    path = Path(
+        tuple(problem.fits(problem.grid(n_alphas if alphas is None else alphas, eps), start))
+    )
+    if path.shortfall:
+        warnings.warn(path.shortfall, FitConvergenceWarning, stacklevel=2)
+    results = path.alphas, path.coefficients.T, np.array([fit.gap for fit in path.fits])
+    return (*results, [fit.n_iter for fit in path.fits]) if return_n_iter else results
