@@ -72,3 +72,11 @@ def test_an_operator_may_reuse_its_output_buffer():
         fista.solve(fista.LeastSquares(op, Y), fista.L1(1)).x for op in (reusing, as_operator(A))
     )
     np.testing.assert_allclose(ours, plain, atol=1e-9)
+
+
+@pytest.mark.parametrize("dominance", [1, 1e6])
+def test_the_adjoint_test_leaves_an_estimate_of_the_columns_lengths(dominance):
+    matrix = np.random.default_rng(0).standard_normal((1000, 40))
+    matrix[:, 7] *= dominance
+    estimate = fista.LeastSquares(as_operator(matrix), np.ones(1000)).operator.mean_column_square
+    assert 0.5 < estimate / (matrix**2).sum(axis=0).mean() < 4

@@ -249,6 +249,9 @@ class DataLoss(Loss):
         """An estimate from two products, for an A whose columns cannot be seen."""
         if hasattr(self.source, "spectrum") and self.weights is None:
             return inner(self.source.kernel, self.source.kernel)
+        tested = getattr(self.operator, "mean_column_square", None)
+        if tested is not None and self.weights is None:
+            return tested
         probe = random_like(self.zeros())
         z = self.forward(probe)
         squared = self._squared_length(z)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from fista.core.arrays import (
     Array,
     DType,
@@ -25,6 +27,8 @@ from fista.operators.shaped import Shaped, as_complex, common_shape, complex_dty
 
 # An operator may well work in single precision inside, and then errs by up to this share.
 _SINGLE_NOISE = 1e-4
+# With this many entries, noise is all but orthogonal to any one direction.
+_MANY = 1000
 
 
 def bind_operator(operator: Operator, y: Array) -> tuple[LinearMap, Array]:
@@ -74,6 +78,8 @@ class BoundOperator(LinearMap):
     def __init__(self, operator: Operator, y: Array) -> None:
         self.source, self._y = operator, y
         self._origin = _origin(operator, y, _unknown_dtype(operator, y))
+        #: An estimate of the columns' mean squared length, if the adjoint test has left one.
+        self.mean_column_square: float | None = None
         self._is_ours = isinstance(operator, Shaped)
         if not operator.is_built_in:
             self._test_adjoint()
@@ -93,7 +99,7 @@ class BoundOperator(LinearMap):
         return checked_result(name, result, like)
 
     def _test_adjoint(self) -> None:
-        x, noise = random_like(self._origin), random_like(self._y, seed=1)
+        x, noise = random_like(self._origin), _uniform_like(self._y)
         z = _without_side_effect("forward", self.forward, x)
         # Leaning θ towards Ax keeps the product large, so that a wrong scale shows in any size.
         theta = noise * (norm(z) / norm(noise) or 1.0) + z
@@ -109,6 +115,18 @@ class BoundOperator(LinearMap):
                 f" ⟨x, adjoint(v)⟩ = {right:.9g}. It must be the (conjugate) transpose of"
                 " forward, not its inverse; check its scale and its borders."
             )
+        if size(z) >= _MANY and (squared := inner(z, z)) > 0:
+            # x may all but miss a dominant direction, which the way back then finds.
+            back = inner(image, image) / squared / size(x)
+            self.mean_column_square = max(squared / inner(x, x), back)
+
+
+def _uniform_like(y: Array) -> Array:
+    """Noise that is far quicker to draw than normal noise: the data may be many."""
+    count = size(y) * (2 if is_complex(y) else 1)
+    values = np.random.default_rng(1).random(count, np.float32) - np.float32(0.5)
+    noise = (values.view(np.complex64) if is_complex(y) else values).reshape(tuple(y.shape))
+    return namespace(y).asarray(noise, dtype=y.dtype, device=device(y))
 
 
 def _without_side_effect(name: str, apply: Callable[[Array], Array], argument: Array) -> Array:

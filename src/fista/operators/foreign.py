@@ -1,6 +1,5 @@
 """The operators of SciPy, PyLops and SigPy, known by their attributes and never imported."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -66,22 +65,23 @@ class _Products(Shaped):
             output_shape, columns = data[:-1], data[-1:]
         super().__init__(input_shape + columns, output_shape + columns)
         self._A, self._columns = A, columns
+        self._flat_output, self._flat_input = ((n, *columns) for n in A.shape)
         self.mixes_kinds = not getattr(A, "clinear", True)
         self._may_be_real = not (self.mixes_kinds or is_complex_dtype(getattr(A, "dtype", None)))
 
     def _forward(self, x: Array) -> Array:
         product = self._A.matmat if self._columns else self._A.matvec
-        return reshaped(self._apply(product, x), self.output_shape)
+        return reshaped(self._apply(product, reshaped(x, self._flat_input)), self.output_shape)
 
     def _adjoint(self, theta: Array) -> Array:
         product = self._A.rmatmat if self._columns else self._A.rmatvec
+        theta = reshaped(theta, self._flat_output)
         try:
             return reshaped(self._apply(product, theta), self.input_shape)
         except NotImplementedError as error:
             raise TypeError("The operator has no adjoint. Give it an rmatvec.") from error
 
     def _apply(self, product: Callable[[Array], Array], x: Array) -> Array:
-        x = reshaped(x, (math.prod(x.shape) // math.prod(self._columns), *self._columns))
         if not (self._may_be_real and is_complex(x)):
             return copy(product(x))  # It may be the argument, or a buffer that is used again.
         # A real operator may write into a real array, which would drop the imaginary part.

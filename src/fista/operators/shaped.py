@@ -10,6 +10,8 @@ from fista.core.arrays import Array, DType, Shape, copy, is_complex, is_numpy, n
 from fista.core.checks import as_array, common_dtype
 from fista.operators.matrix_free import Operator
 
+_READY = frozenset(map(np.dtype, "fdFD"))
+
 
 class Shaped(Operator):
     """Its results are new arrays, in the library of the argument."""
@@ -40,6 +42,8 @@ class Shaped(Operator):
         return self._adjoint(self._operand("output_shape", theta, self.output_shape))
 
     def _operand(self, name: str, value: Any, shape: Shape) -> Array:
+        if type(value) is np.ndarray and value.shape == shape and value.dtype in _READY:
+            return value
         array = as_array("The operator's argument", value)
         if tuple(array.shape) != shape:
             raise ValueError(
@@ -110,7 +114,9 @@ def common_shape(first: Shape, second: Shape) -> Shape | None:
 
 
 def reshaped(x: Array, shape: Shape) -> Array:
-    return x if tuple(x.shape) == shape else namespace(x).reshape(x, shape)
+    if x.shape == shape:
+        return x
+    return x.reshape(shape) if is_numpy(x) else namespace(x).reshape(x, shape)
 
 
 def as_complex(x: Array) -> Array:
