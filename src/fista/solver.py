@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, all_finite, is_numpy, scalar, size
+from fista.core.arrays import Array, all_finite, is_numpy, is_zero, scalar, size
 from fista.core.autodiff import is_tracked, keeping_gradients
 from fista.core.checkpoint import Checkpoint
 from fista.core.checks import (
@@ -30,6 +30,7 @@ from fista.core.solution import ConvergenceWarning, Solution
 from fista.core.stopping import GapRule, ResidualRule, UnpenalisedRule, default_tolerance
 from fista.penalties.foreign import as_penalty
 from fista.routes import general, proximal, pursuit, splitting, working_set
+from fista.routes.coupled_newton import CoupledNewtonSet
 from fista.routes.newton import NewtonSet
 from fista.routes.working_set import WorkingSet
 
@@ -163,7 +164,8 @@ class Solver:
                     return "streamed", partial(lanes.checkpoints, certifier, x, tol, self._upcoming)
                 self._streamed, self._upcoming = None, iter(())
             if working_set.suits(certifier, x):
-                kind = WorkingSet if certifier.loss.quadratic else NewtonSet
+                newton = NewtonSet if x.ndim == 1 else CoupledNewtonSet
+                kind = WorkingSet if certifier.loss.quadratic else newton
                 self._working_set = carried = carried or kind(certifier, x)
                 route = partial(carried.checkpoints, certifier, tol, max_iter, every_step)
                 return "working-set", route
@@ -216,7 +218,9 @@ def _prepare(
     # The check would cost a streamed loss three passes. Its route makes it on the way.
     if not (loss.knows_lipschitz or getattr(loss, "is_streamed", False)):
         with np.errstate(all="ignore"):
-            if not (math.isfinite(scalar(loss(x))) and all_finite(loss.gradient(x))):
+            known = getattr(loss, "origin_gradient", None) if is_zero(x) else None
+            gradient = loss.gradient(x) if known is None else known
+            if not (math.isfinite(scalar(loss(x))) and all_finite(gradient)):
                 raise ValueError(
                     "The loss or its gradient is not finite at x0. Start where both are."
                 )
