@@ -1,6 +1,6 @@
 """Kernels that cut a working set's columns out of a compressed sparse matrix."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,36 @@ def combine_lines(matrix: Compressed, x: Array, out: Array) -> None:
 
 
 @jitable
+def correlate_lines(matrix: Compressed, vector: Array, out: Array) -> None:
+    """outⱼ = ⟨line j, vector⟩."""
+    starts, indices, values = matrix
+    for j in range(out.size):
+        product = 0.0
+        for p in range(starts[j], starts[j + 1]):
+            product += values[p] * vector[indices[p]]
+        out[j] = product
+
+
+@kernel
+def combine(matrix: Compressed, points: Array, out: Array) -> None:
+    for k in range(points.shape[0]):
+        combine_lines(matrix, points[k], out[k])
+
+
+@kernel
+def correlate(matrix: Compressed, vector: Array, out: Array) -> None:
+    correlate_lines(matrix, vector, out)
+
+
+def cut(entries: Any, columns: Array, roots: Array) -> Compressed:
+    """These columns of one of SciPy's matrices, with each row scaled by its root."""
+    arrays = (entries.indptr, entries.indices, entries.data, columns, roots)
+    if entries.format == "csc":
+        return cut_from_columns(*arrays)
+    return cut_from_rows(*arrays, entries.shape[1])
+
+
+@jitable
 def by_rows(columns: Compressed, chosen: Array, rows: int) -> Compressed:
     """The matrix of the chosen columns, held by rows."""
     starts, indices, values = columns
@@ -54,7 +84,6 @@ def by_rows(columns: Compressed, chosen: Array, rows: int) -> Compressed:
 def cut_from_columns(
     starts: Array, indices: Array, values: Array, columns: Array, roots: Array
 ) -> Compressed:
-    """These columns, with each row scaled by its root."""
     ends = np.zeros(columns.size + 1, np.uint64)
     for a in range(columns.size):
         ends[a] = starts[columns[a] + 1] - starts[columns[a]]
@@ -70,7 +99,6 @@ def cut_from_columns(
 def cut_from_rows(
     starts: Array, indices: Array, values: Array, columns: Array, roots: Array, width: int
 ) -> Compressed:
-    """As `cut_from_columns`, for a matrix of this width that is stored by rows."""
     places, ends = np.zeros(width, np.uint32), np.zeros(columns.size + 1, np.uint64)
     for a in range(columns.size):
         places[columns[a]] = a + 1

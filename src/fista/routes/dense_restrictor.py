@@ -35,7 +35,7 @@ class DenseRestrictor:
 
     def restrict(self, columns: Array, kept: Array) -> Restriction:
         rows, size = self._entries.shape[0], columns.size
-        wants_gram = size <= min(GRAM_CAP, max(4 * rows, 256))
+        wants_gram = _wants_gram(size, rows)
         if size == self._width:
             self._columns, self._gram, kept = self._columns[:0].copy(), None, kept[:0]
             if wants_gram:
@@ -51,10 +51,8 @@ class DenseRestrictor:
         images = partial(_combinations, block)
         if wants_gram:
             return _with_gram(self._extend_gram(block, kept), size, forward, images)
-        self._gram, column = None, costs.STREAM * rows + costs.LOOP
-        prices = Prices(column * size, column, 0.0, column / 2)
-        diagonal = np.einsum("ji,ji->j", block, block, dtype=np.float64)
-        return Restriction(DenseHessian(block, np.empty(rows)), diagonal, prices, forward, images)
+        self._gram = None
+        return restriction_of(block)._replace(forward=forward, images=images)
 
     def _images(self, columns: Array, rows: Array) -> Array:
         whole = np.empty_like(rows)
@@ -105,11 +103,26 @@ class DenseRestrictor:
         return gram
 
 
+def restriction_of(block: Array) -> Restriction:
+    """From the design's columns, one in each row."""
+    size, rows = block.shape
+    if _wants_gram(size, rows):
+        return _with_gram(product(block, block.T).astype(np.float64, copy=False), size)
+    column = costs.STREAM * rows + costs.LOOP
+    prices = Prices(column * size, column, 0.0, column / 2)
+    diagonal = np.einsum("ji,ji->j", block, block, dtype=np.float64)
+    return Restriction(DenseHessian(block, np.empty(rows)), diagonal, prices)
+
+
+def _wants_gram(size: int, rows: int) -> bool:
+    return size <= min(GRAM_CAP, max(4 * rows, 256))
+
+
 def _combinations(block: Array, rows: Array) -> Array:
     return product(rows, block)
 
 
-def _with_gram(gram: Array, size: int, forward: Any, images: Any) -> Restriction:
+def _with_gram(gram: Array, size: int, forward: Any = None, images: Any = None) -> Restriction:
     prices = gram_prices(size)
     return Restriction(GramHessian(gram), gram.diagonal()[:size], prices, forward, images)
 

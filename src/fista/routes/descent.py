@@ -22,7 +22,7 @@ PROGRESS = np.dtype(
     [(name, np.int64) for name in ("taken", "streak", "overshot", "support", "done")]
     + [("failures", np.int64), ("polish", np.int64)]
     + [(name, float) for name in ("step", "move", "size", "first_move", "first_step", "first_size")]
-    + [("effort", float), ("effort_at_newton", float)]
+    + [("effort", float), ("effort_at_newton", float), ("cost", float)]
 )
 
 _MAX_CUTS = 200
@@ -92,6 +92,7 @@ def advance(
             progress["effort"] += 2 * costs.GATHER * work.shape[1] + 12 * costs.LOOP
             progress["done"] = _meets(goal, penalty, work[X], progress, newton_cost)
         progress["taken"] += 1
+    progress["cost"] = penalty.value(work[X])
     return bool(progress["done"] or progress["taken"] >= goal.limit)
 
 

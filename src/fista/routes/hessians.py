@@ -9,7 +9,7 @@ import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.jit import jitable
-from fista.routes.compressed import Compressed, by_rows, combine_lines
+from fista.routes.compressed import Compressed, by_rows, combine_lines, correlate_lines
 
 
 @jitable
@@ -89,13 +89,8 @@ class SparseHessian(NamedTuple):
 
     def multiply_into(self, x: Array, out: Array) -> None:
         centre, samples = self.centre, self.samples
-        starts, indices, values = self.columns
         combine_lines(self.columns, x, samples)
-        for j in range(x.size):
-            product = 0.0
-            for p in range(starts[j], starts[j + 1]):
-                product += values[p] * samples[indices[p]]
-            out[j] = product
+        correlate_lines(self.columns, samples, out)
         level = 0.0
         for j in range(centre.size):
             level += centre[j] * x[j]
@@ -114,10 +109,16 @@ class SparseHessian(NamedTuple):
                 copied += int(np.int64(starts[entries[end] + 1] - starts[entries[end]]))
                 end += 1
             rows = by_rows(self.columns, entries[first:end], self.samples.size)
-            for a in range(entries.size):
+            ends = rows.starts[1:].copy()
+            # Each row lists its columns in order, so the upper triangle is what is left of it.
+            for a in range(end):
                 products = out[a, first:end]
                 for p in range(starts[entries[a]], starts[entries[a] + 1]):
                     i, value = np.uint64(indices[p]), values[p]
-                    for q in range(rows.starts[i], rows.starts[i + np.uint64(1)]):
+                    for q in range(rows.starts[i], ends[i]):
                         products[rows.indices[q]] += value * rows.values[q]
+                    rows.starts[i] += np.uint64(a >= first)
             first = end
+        for a in range(entries.size):
+            for b in range(a):
+                out[a, b] = out[b, a]

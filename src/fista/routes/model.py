@@ -56,6 +56,11 @@ class Model:
         return int(self._progress["taken"])
 
     @property
+    def cost(self) -> float:
+        """The penalty at x."""
+        return float(self._progress["cost"])
+
+    @property
     def step(self) -> float:
         return float(self._progress["step"])
 

@@ -32,7 +32,7 @@ class Restriction(NamedTuple):
     #: Ax from the working set's values, where the columns at hand give it.
     forward: Callable[[Array], Array] | None = None
     #: √W·Ax, centred or not, for each row of values on the set's features.
-    images: Callable[[Array], Array] = NotImplemented
+    images: Any = None
 
 
 class Restrictor(Protocol):

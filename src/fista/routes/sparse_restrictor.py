@@ -8,12 +8,13 @@ from fista.core.arrays import Array
 from fista.core.jit import kernel
 from fista.operators.matrix import Design
 from fista.routes import costs
-from fista.routes.compressed import Compressed, combine_lines, cut_from_columns, cut_from_rows
+from fista.routes.compressed import Compressed, combine, cut
 from fista.routes.hessians import GramHessian, SparseHessian
 from fista.routes.restriction import GRAM_CAP, Prices, Restriction, gram_prices
 
 # About how many products a working set serves.
 _USES = 50
+_LEAST_SPARE = 1 << 18
 
 
 class SparseRestrictor:
@@ -29,59 +30,61 @@ class SparseRestrictor:
         return size >= self._width
 
     def restrict(self, columns: Array, kept: Array) -> Restriction:
-        design, entries, size = self._design, self._entries, columns.size
-        arrays = (entries.indptr, entries.indices, entries.data, columns, self._roots)
-        if entries.format == "csc":
-            by_columns = cut_from_columns(*arrays)
-        else:
-            by_columns = cut_from_rows(*arrays, self._width)
-        rows, stored = entries.shape[0], by_columns.values.size
-        spare = max(entries.nnz - stored, stored // 16)
-        hessian = SparseHessian(by_columns, np.empty(size * design.centred), np.empty(rows), spare)
-        diagonal = np.empty(size)
-        pairs = describe(hessian, self._roots / math.sqrt(design.total_weight), diagonal)
+        design, entries = self._design, self._entries
+        by_columns = cut(entries, columns, self._roots)
 
         def images(points: Array) -> Array:
-            out = np.empty((len(points), rows))
+            out = np.empty((len(points), entries.shape[0]))
             combine(by_columns, np.ascontiguousarray(points, float), out)
             return out.astype(entries.dtype, copy=False)
 
-        given = (lambda x: images(x[None])[0]) if design.weights is None else None
-        product = costs.GATHER * 1.5 * stored + costs.LOOP * size + costs.STREAM * rows
-        forming = costs.GATHER * (2 * pairs + size**2) + costs.LOOP * stored
-        if size <= GRAM_CAP and forming < _USES * (product - costs.STREAM * size**2 / 2):
-            gram = np.empty((size, size))
-            form_gram(hessian, gram)
-            return Restriction(GramHessian(gram), diagonal, gram_prices(size), given, images)
-        prices = Prices(product, 0.0, forming / size, costs.GATHER)
-        return Restriction(hessian, diagonal, prices, given, images)
+        forward = (lambda x: images(x[None])[0]) if design.weights is None else None
+        restriction = sparse_restriction(
+            by_columns, self._roots, design.centred, entries.nnz, _USES
+        )
+        return restriction._replace(forward=forward, images=images)
+
+
+def sparse_restriction(
+    columns: Compressed, roots: Array, centred: bool, budget: int, uses: int
+) -> Restriction:
+    """From weighed columns. It stores about `budget` entries, and serves about `uses` products."""
+    rows, size, stored = roots.size, columns.starts.size - 1, columns.values.size
+    spare = max(budget - stored, stored // 16, _LEAST_SPARE)
+    hessian = SparseHessian(columns, np.empty(size * centred), np.empty(rows), spare)
+    diagonal = np.empty(size)
+    pairs = describe(hessian, roots, diagonal)
+    product = costs.GATHER * 1.5 * stored + costs.LOOP * size + costs.STREAM * rows
+    forming = costs.GATHER * (pairs + 2 * size**2) + costs.LOOP * (stored + rows / 4)
+    if size <= GRAM_CAP and forming < uses * (product - costs.STREAM * size**2 / 2):
+        gram = np.empty((size, size))
+        form_gram(hessian, gram)
+        return Restriction(GramHessian(gram), diagonal, gram_prices(size))
+    return Restriction(hessian, diagonal, Prices(product, 0.0, forming / size, costs.GATHER))
 
 
 @kernel
-def describe(hessian: SparseHessian, unit: Array, diagonal: Array) -> float:
+def describe(hessian: SparseHessian, roots: Array, diagonal: Array) -> float:
     """Fills the centre and the diagonal, and counts the products that make the Gram matrix."""
     starts, indices, values = hessian.columns
-    counts = np.zeros(unit.size)
+    counts, total = np.zeros(roots.size), 0.0
+    for i in range(roots.size):
+        total += roots[i] * roots[i]
+    unit = 1 / math.sqrt(total) if total > 0 else 0.0
     for j in range(diagonal.size):
         squared, level = 0.0, 0.0
         for p in range(starts[j], starts[j + 1]):
             squared += values[p] * values[p]
-            level += values[p] * unit[indices[p]]
+            level += values[p] * roots[indices[p]] * unit
             counts[indices[p]] += 1
         if hessian.centre.size:
             hessian.centre[j] = level
             squared -= level * level
         diagonal[j] = squared
     pairs = 0.0
-    for i in range(unit.size):
+    for i in range(roots.size):
         pairs += counts[i] ** 2
     return pairs
-
-
-@kernel
-def combine(columns: Compressed, points: Array, out: Array) -> None:
-    for k in range(points.shape[0]):
-        combine_lines(columns, points[k], out[k])
 
 
 @kernel

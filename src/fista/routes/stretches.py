@@ -17,8 +17,9 @@ from fista.routes.selection import NEAR, Selection
 from fista.routes.sweep import SOLVED, Sweep
 from fista.routes.tasks import TaskRestrictor
 
-# A stretch spans this ratio of scales at most, and its slopes hold so many numbers at most.
-_SPAN, _MOST_SLOPES = 2.2, 1 << 22
+# The ratio of a stretch's scales. It widens while stretches pass their first check.
+_FIRST_SPAN, _LEAST_SPAN, _WIDENING = 3.0, 1.8, 1.4
+_MOST_SLOPES = 1 << 22
 # More newcomers are let in than for one scale, since a round that must be repeated costs more.
 _GENEROSITY = 2.0
 _AIM, _MOST_ROUNDS, _MOST_STEPS = 0.02, 24, 20_000
@@ -79,7 +80,9 @@ class Stretches:
         slopes = np.ascontiguousarray(loss.slope(origin).reshape(samples, -1).T, float)
         self._residuals = slopes / np.where(self._roots > 0, self._roots, np.inf)
         self._intercept = loss.intercept(x, origin) if loss.has_intercept else 0.0
-        self._gradient, self._trend = loss.origin_gradient.reshape(-1), None
+        #: The slopes at the last two scales, each over its scale.
+        self._slopes: Array | None = None
+        self._span = _FIRST_SPAN
         self._columns, self._points, self._step = np.arange(0), np.zeros((SOLVED, 0)), 1.0
 
     def along(self, scales: Array, tol: float, max_iter: int) -> Iterator[Stretch]:
@@ -98,13 +101,20 @@ class Stretches:
         descends = (scales > 0) & (scales <= np.append(self._solved[-1], scales[:-1]))
         count = scales.size if descends.all() else int(descends.argmin())
         if count and not self._selection.has_everything:
-            near = max(np.count_nonzero(scales[:count] * _SPAN >= scales[0]), 1)
-            gradient, end = self._gradient, scales[near - 1]
-            if self._trend is not None:
-                gradient = gradient + self._trend * (end - self._solved[-1])
-            self._select(self._penalty.pressures(gradient) / end)
+            near = max(np.count_nonzero(scales[:count] * self._span >= scales[0]), 1)
+            end = scales[near - 1]
+            self._select(self._penalty.pressures(self._gradient_near(end)) / end)
             count = count if self._selection.has_everything else near
         return count
+
+    def _gradient_near(self, scale: float) -> Array:
+        """The gradient at this scale, if the slope goes on as it went between the last two."""
+        if self._slopes is None:
+            return self._loss.origin_gradient.reshape(-1)
+        (before, last), slopes = self._solved.tolist(), self._slopes
+        reach = (last - scale) / (before - last) if before > last and slopes.shape[1] > 1 else 0.0
+        theta = slopes[:, -1] * (last * (1 + reach)) - slopes[:, 0] * (before * reach)
+        return self._loss.adjoint(theta.T.reshape(self._loss.y.shape)).reshape(-1)
 
     def _select(self, pressures: Array) -> bool:
         selection, is_used = self._selection, np.zeros(self._like.size, bool)
@@ -125,9 +135,12 @@ class Stretches:
         every, exact = np.append(self._solved, scales), _AIM * tol
         self._points = np.vstack([self._points, np.zeros((scales.size, self._columns.size))])
         costs, steps = np.zeros(every.size), np.zeros(every.size, np.int64)
-        for _ in range(_MOST_ROUNDS):
+        # A true gradient nearby undoes the Hessian's rounding, which single precision needs.
+        is_anchored = self._like.dtype != np.float64
+        gradient = self._gradient_near(every[1]) if is_anchored else self._loss.origin_gradient
+        for rounds in range(_MOST_ROUNDS):
             model, points = self._model, self._points
-            start = points[SOLVED - 1], self._gradient[self._columns]
+            start = points[SOLVED - 1] * is_anchored, gradient.reshape(-1)[self._columns]
             model.begin(*start, self._step, (0.0, 0.0, exact, limit))
             model.sweep(Sweep(every, points, costs, steps))
             self._step = model.step
@@ -138,10 +151,13 @@ class Stretches:
             extra = None if pulls is None else self._by_feature(pulls)[1]
             pressures = self._penalty.pressures(self._envelope(check.slopes, check.features, extra))
             bent = 0.0 if pulls is None else scales * np.vecdot(pulls, values) / 2
-            costs_now = scales * costs[SOLVED:]
-            objectives, gaps = self._bounds(check, costs_now, bent, pressures.max())
+            objectives, gaps = self._bounds(check, costs[SOLVED:], bent, pressures.max())
             if (gaps <= tol * objectives).all():
-                self._move_on(every, check.slopes)
+                self._solved, self._points = every[-SOLVED:], points[-SOLVED:]
+                self._slopes = check.slopes[:, -SOLVED:]
+                self._span = max(
+                    self._span ** (1 / _WIDENING if rounds else _WIDENING), _LEAST_SPAN
+                )
                 return self._result(scales, check, objectives, gaps, steps[SOLVED:])
             if not self._select(pressures):
                 if exact < _AIM**3 * tol or steps.max() >= limit:
@@ -179,18 +195,6 @@ class Stretches:
         return objectives, gaps + self._certifier.allowance(
             objectives, magnitudes, np.sqrt(check.squares)
         )
-
-    def _move_on(self, scales: Array, slopes: Array) -> None:
-        self._solved, self._points = scales[-SOLVED:], self._points[-SOLVED:]
-        count = min(slopes.shape[1], SOLVED)
-        thetas = slopes[:, -count:] * self._solved[-count:, None].astype(slopes.dtype)
-        gradients = [
-            self._loss.adjoint(theta.T.reshape(self._loss.y.shape)).reshape(-1)
-            for theta in thetas.swapaxes(0, 1)
-        ]
-        before, self._gradient = [self._gradient, *gradients][-SOLVED:]
-        span = self._solved[-1] - self._solved[-2]
-        self._trend = (self._gradient - before) / span if span else None
 
     def _result(
         self, scales: Array, check: _Check, objectives: Array, gaps: Array, steps: Array

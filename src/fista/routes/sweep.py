@@ -25,7 +25,7 @@ class Sweep(NamedTuple):
 
     scales: Array
     points: Array
-    #: The penalty at each point, before it is scaled.
+    #: The scaled penalty at each point.
     costs: Array
     steps: Array
 
@@ -43,7 +43,7 @@ def sweep(
 ) -> int:
     """Solves from this row on for a while, and returns the row to go on with.
 
-    At first, X holds the last solved point and LINEAR the gradient there.
+    At first, X holds any point and LINEAR the gradient there.
     """
     progress, spent = state[0], 0.0
     if row == SOLVED and progress["taken"] == 0:
@@ -63,10 +63,8 @@ def sweep(
         for j in range(work.shape[1]):
             rows.points[row, j] = work[X, j]
         is_solved_before = is_solved_before and progress["taken"] == 1
-        rows.costs[row], rows.steps[row] = (
-            penalty.value(work[X]),
-            rows.steps[row] + progress["taken"],
-        )
+        rows.costs[row] = progress["cost"]
+        rows.steps[row] += progress["taken"]
         row, spent, progress["taken"] = row + 1, spent + progress["effort"], 0
     return row
 

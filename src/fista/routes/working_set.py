@@ -44,6 +44,8 @@ def suits(certifier: Certifier, x: Array) -> bool:
 class WorkingSet:
     """For a quadratic loss. It may serve a run of penalties, each from the last answer."""
 
+    generosity = 1.0
+
     def __init__(self, certifier: Certifier, x: Array) -> None:
         loss: Any = certifier.loss
         self._loss = loss
@@ -54,7 +56,9 @@ class WorkingSet:
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = certifier.penalty.partition(x.size)
-        self._selection = Selection(self._partition, self._restrictor, x)
+        self._selection = Selection(
+            self._partition, self._restrictor, x, generosity=self.generosity
+        )
         self._restriction: Restriction | None = None
 
     def checkpoints(
@@ -87,9 +91,9 @@ class WorkingSet:
         self._restriction = None
         return True
 
-    def _model(self, restriction: Restriction, penalty: Separable) -> Model:
+    def _model(self, restriction: Restriction, compiled: Any) -> Model:
         scales = self._partition.equalise(restriction.diagonal, self._selection.blocks)
-        return Model(restriction, penalty.compiled(scales.size), scales, self._point.x)
+        return Model(restriction, compiled, scales, self._point.x)
 
     def _solve(
         self, penalty: Separable, aims: tuple[float, float, int], k: int, every_step: bool
@@ -99,7 +103,7 @@ class WorkingSet:
         if self._restriction is None:
             self._restriction = self._restrictor.restrict(columns, self._selection.take_kept())
         restriction, previous = self._restriction, start.flat[columns]
-        model = self._model(restriction, penalty)
+        model = self._model(restriction, penalty.compiled(columns.size))
         patience = _PATIENCE * (costs.ROUND + 2 * self._restrictor.pass_cost)
         model.begin(previous, start.gradient[columns], self._step, (aims[0], patience, *aims[1:]))
         is_done = False
