@@ -14,6 +14,7 @@ from fista.penalties.l1_plus_l2 import L1PlusL2
 from fista.penalties.non_negative import NonNegative
 from fista.penalties.sorted_l1 import SortedL1
 from fista.regression.model import Model
+from fista.regression.partly_free import PartlyFree
 
 
 def takes_feature_weights(model: Model) -> bool:
@@ -36,24 +37,26 @@ def checked_weights(name: str, given: Any, count: int, unit: str) -> Array:
 
 def make_penalty(model: Model, shape: Shape, weights: Any = 1.0, deviations: Any = 1.0) -> Any:
     """The penalty on w of this shape. Arrays of weights need `takes_feature_weights`."""
+    penalty = _unsigned(model, shape, weights, deviations)
+    if not model.positive:
+        return penalty
+    free, penalty = penalty.free_entries(shape), penalty + NonNegative()
+    return penalty if penalty.has_gap else PartlyFree(penalty, free)
+
+
+def _unsigned(model: Model, shape: Shape, weights: Any, deviations: Any) -> Any:
     if model.penalty == "slope":
-        return _signed(model, SortedL1(_sequence(model, math.prod(shape))))
+        return SortedL1(_sequence(model, math.prod(shape)))
     pinned = np.isinf(weights) | (deviations == 0)
     weights, deviations = np.where(pinned, 1.0, weights), np.where(pinned, 1.0, deviations)
     if model.penalty == "group":
-        return _signed(model, _group(model, shape, weights * deviations, pinned))
+        return _group(model, shape, weights * deviations, pinned)
     share = 1.0 if model.penalty == "l1" else 0.5 if model.l1_ratio is None else model.l1_ratio
     l1 = np.where(pinned, np.inf, share * weights * deviations)
     l2 = (1 - share) * weights * deviations**2
     if l1.ndim and len(shape) == 2:
         l1, l2 = l1[:, None], l2[:, None]
-    if share == 1:
-        return L1(l1, positive=model.positive)
-    return L1PlusL2(l1, l2, positive=model.positive)
-
-
-def _signed(model: Model, penalty: Any) -> Any:
-    return penalty + NonNegative() if model.positive else penalty
+    return L1(l1) if share == 1 else L1PlusL2(l1, l2)
 
 
 def _sequence(model: Model, size: int) -> Any:
