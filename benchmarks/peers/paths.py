@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,8 +22,8 @@ CORES = os.cpu_count() or 1
 
 
 def path_variants(case: LassoPath) -> Iterator[Variant]:
-    if not sparse.issparse(case.X):
-        yield from tuned("LARS", partial(_whole, _lars), case, exact=True)
+    if dense := _for_lars(case):
+        yield from tuned("LARS", partial(_whole, _lars), dense, exact=True)
     yield from tuned(
         "adelie", partial(_whole, _adelie), case, place=apart, then=({"n_threads": CORES},)
     )
@@ -35,12 +36,19 @@ def path_variants(case: LassoPath) -> Iterator[Variant]:
 def validation_variants(case: LassoValidation) -> Iterator[Variant]:
     threads = {"n_jobs": CORES, "prefer": "threads"}
     pools = (threads, threads | {"prefer": "processes"})
-    if not sparse.issparse(case.X):
-        yield from tuned("LARS", partial(_fold_by_fold, _lars), case, exact=True, then=pools)
+    if dense := _for_lars(case):
+        yield from tuned("LARS", partial(_fold_by_fold, _lars), dense, exact=True, then=pools)
     yield from tuned("adelie", partial(_fold_by_fold, _adelie), case, place=apart, then=pools)
     yield from tuned("celer", _celer_cv, case, place=apart, then=({"n_jobs": CORES},))
     yield from tuned("scikit-learn", _scikit_learn_cv, case, then=({"n_jobs": CORES},))
     yield from tuned("skglm", partial(_fold_by_fold, _skglm), case, then=(threads,))
+
+
+def _for_lars(case: LassoPath) -> LassoPath | None:
+    """LARS takes dense input only. A tall sparse set is converted off the clock."""
+    if not sparse.issparse(case.X):
+        return case
+    return replace(case, X=case.X.toarray(order="F")) if case.X.shape[0] > case.X.shape[1] else None
 
 
 def _whole(path: Callable[..., Any], case: LassoPath, tol: float, **options: Any) -> Any:

@@ -34,6 +34,11 @@ def ours(case: cases.Case) -> Vector:
     )
 
 
+def _groups(X: Any, y: Vector, ratio: float) -> cases.GroupLasso:
+    """Without empty columns: skglm divides by zero on an empty group."""
+    return cases.GroupLasso(X[:, np.flatnonzero(abs(X).sum(axis=0))], y, ratio)
+
+
 def _tasks(X: Any, y: Vector, ratio: float) -> cases.MultiTaskLasso:
     """Each task is the target with noise of its own."""
     noise = np.random.default_rng(0).standard_normal((TASKS, y.size))
@@ -42,7 +47,7 @@ def _tasks(X: Any, y: Vector, ratio: float) -> cases.MultiTaskLasso:
 
 MODELS = {
     "elastic net": (cases.ElasticNet, models.elastic_net_variants),
-    "group": (cases.GroupLasso, models.group_lasso_variants),
+    "group": (_groups, models.group_lasso_variants),
     "multi-task": (_tasks, models.multi_task_variants),
 }
 
