@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fista.blocks.data import Blocks
 from fista.core.arrays import Array
 from fista.core.blas import serial_blas
 from fista.core.checks import require_count
 from fista.core.stretch import points_of, shortfalls_of
 from fista.core.threads import cores
+from fista.regression import streamed
 from fista.regression.columns import rows_of
 from fista.regression.families import sample_errors
 from fista.regression.problem import Problem
@@ -53,7 +55,7 @@ def validate(
         return _score_fold(problem, alphas, split, stop)
 
     threads = min(threads or cores(), len(splits))
-    if threads == 1:
+    if threads == 1 or isinstance(problem.X, Blocks):  # Each fold may use all of its memory.
         folds = list(map(score, splits))
     else:
         # A pool of our own, as a fold may wait for work that it gives to the shared one.
@@ -73,9 +75,11 @@ def _score_fold(
     train, test = split
     X, y, weights = problem.X, problem.y, problem.sample_weight
     _require_every_class(problem, train if weights is None else train[weights[train] > 0])
-    fold = Problem(
-        problem.model, rows_of(X, train), y[train], None if weights is None else weights[train]
-    )
+    if isinstance(X, Blocks):
+        fold, mean_errors = streamed.fold_problem(problem, train), streamed.mean_errors
+    else:
+        own = None if weights is None else weights[train]
+        fold, mean_errors = Problem(problem.model, rows_of(X, train), y[train], own), _mean_errors
     found = []
     for stretch in fold.stretches(alphas):
         if stop.is_set():
@@ -86,7 +90,7 @@ def _score_fold(
     path = np.atleast_3d(points_of(found, used)).swapaxes(0, 1)
     if weights is not None:
         test = test[weights[test] > 0]
-    errors = _mean_errors(problem, test, used, path, intercepts.reshape(len(alphas), 1, -1))
+    errors = mean_errors(problem, test, used, path, intercepts.reshape(len(alphas), 1, -1))
     return errors, shortfalls_of(found)
 
 
