@@ -1,19 +1,21 @@
 """A race on a peer's own operator, to an objective near the minimum."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import fista
 from benchmarks.effort import Goal, Watch, fewest_iterations
-from benchmarks.race import MOST_PATIENCE_SECONDS, Result, Variant, race
-from benchmarks.report import ABSENT, milliseconds, paragraphs, say_result, summary, table, time_cell
+from benchmarks.measure import Run
+from benchmarks.race import MOST_PATIENCE_SECONDS, Result, Timing, Variant, race
+from benchmarks.report import milliseconds, paragraphs, say_result, summary, table
+from benchmarks.suites import Selection
 
 Solve = Callable[..., fista.Solution]
 
-TOLD, PROVING, BUILT_IN = "fista", "fista, until its gap proves it", "fista, own operators"
-# The minimum is known to this share of the accuracy that is asked for.
+TOLD, BUILT_IN = "fista", "fista, built-in operators"
+# The minimum is known to this share of the finest accuracy that is asked for.
 REFERENCE_SHARE = 0.01
 
 
@@ -25,44 +27,73 @@ class Contest:
     solve: Solve
     solve_built_in: Solve
     solve_in_double: Solve
-    variants: Iterable[Variant]
-
-    def run(self, case: str, accuracy: float) -> Result:
-        reference = self.solve_in_double(tol=REFERENCE_SHARE * accuracy)
-        least = self.objective(reference.x) - reference.gap
-        goal = Goal(lambda x: self.objective(x) / least - 1, accuracy)
-        efforts = {
-            name: fewest_iterations(partial(_steps, solve))(goal, MOST_PATIENCE_SECONDS)
-            for name, solve in ((TOLD, self.solve), (BUILT_IN, self.solve_built_in))
-        }
-        ours = {name: effort.call for name, effort in efforts.items()}
-        ours[PROVING] = lambda: self.solve(tol=accuracy).x
-        result = race(goal, ours, self.variants, threads=(1,))
-        told = replace(result.ours[TOLD], setting=efforts[TOLD].setting)
-        result = Result(result.ours | {TOLD: told}, result.peers)
-        say_result(case, result)
-        return result
+    variants: Sequence[Variant]
 
 
-def report(results: Mapping[str, Result], peer: str, *, target: float) -> str:
+def run_contests(
+    contests: Mapping[str, Callable[[], Contest]],
+    accuracies: Sequence[float],
+    selection: Selection,
+    *,
+    target: float,
+) -> str:
+    results, proofs = {}, []
+    for name, build in contests.items():
+        cases = {f"{name}, {accuracy:.0e}": accuracy for accuracy in accuracies}
+        if not any(map(selection.wants, cases)):
+            continue
+        contest = build()
+        reference = contest.solve_in_double(tol=REFERENCE_SHARE * min(accuracies))
+        least = contest.objective(reference.x) - reference.gap
+        for case in filter(selection.wants, cases):
+            goal = Goal(partial(_excess, contest, least), cases[case])
+            results[case] = _race(contest, goal, contest.variants if selection.peers else ())
+            say_result(case, results[case])
+            [seconds, *_], proof = Run(partial(contest.solve, tol=goal.target)).burst()
+            status = proof.status if goal.met_by(proof.x) else "**missed**"
+            proofs.append((case, milliseconds(seconds), f"{proof.n_iter:,}", status))
     if not results:
         return ""
-    # Only the run that has the peer's operator and the peer's stopping rule counts.
-    like_for_like = {case: Result({TOLD: r.ours[TOLD]}, r.peers) for case, r in results.items()}
+    header = ("Solving until the gap proves it", "Time in ms", "Steps", "Status")
+    return paragraphs(_report(results, target), table(header, proofs))
 
-    def row(case: str, result: Result) -> list[str]:
-        told, speedup = result.ours[TOLD], like_for_like[case].speedup
-        cells = [case, f"{time_cell(told)} ({told.setting})", ABSENT, ABSENT]
-        if speedup is not None:
-            theirs = result.peers[peer]
-            cells[2] = f"{'' if theirs.met else '> '}{milliseconds(theirs.seconds)}"
-            cells[2] += f" ({theirs.setting.removesuffix(', threads=1')})"
-            cells[3] = f"{speedup:.2f}×" + (" (**loss**)" if speedup < 1 else "")
-        return [*cells, time_cell(result.ours[PROVING]), time_cell(result.ours[BUILT_IN])]
 
-    header = ["Time in ms", TOLD, peer, "Speed-up", PROVING, BUILT_IN]
-    rows = [row(case, result) for case, result in results.items()]
-    return paragraphs(table(header, rows), summary(like_for_like.values(), least=target))
+def _race(contest: Contest, goal: Goal, variants: Sequence[Variant]) -> Result:
+    efforts = {
+        name: fewest_iterations(partial(_steps, solve))(goal, MOST_PATIENCE_SECONDS)
+        for name, solve in ((TOLD, contest.solve), (BUILT_IN, contest.solve_built_in))
+    }
+    calls = {name: effort.call for name, effort in efforts.items()}
+    result = race(goal, calls, variants, threads=(1,), least_patience=MOST_PATIENCE_SECONDS)
+    ours = {name: replace(t, setting=efforts[name].setting) for name, t in result.ours.items()}
+    return Result(ours, result.peers)
+
+
+def _report(results: Mapping[str, Result], target: float) -> str:
+    """Only the run on the peer's operator counts towards a speed-up."""
+    peers = list(next(iter(results.values())).peers)
+    duels = {
+        peer: [Result({TOLD: r.ours[TOLD]}, {peer: r.peers[peer]}) for r in results.values()]
+        for peer in peers
+    }
+    rows = [[case, *map(_cell, r.ours.values())] for case, r in results.items()]
+    header = ["Time in ms", TOLD, BUILT_IN]
+    for peer in peers:
+        header += [peer, "Speed-up"]
+        for row, duel in zip(rows, duels[peer], strict=True):
+            speedup = duel.speedup or 0.0
+            row += [_cell(duel.peers[peer]), f"{speedup:.2f}×{' (**loss**)' * (speedup < 1)}"]
+    verdicts = (f"Against {peer}. {summary(duels[peer], least=target)}" for peer in peers)
+    return paragraphs(table(header, rows), *verdicts)
+
+
+def _cell(timing: Timing) -> str:
+    setting = timing.setting.removesuffix(", threads=1")
+    return f"{'' if timing.met else '> '}{milliseconds(timing.seconds)} ({setting})"
+
+
+def _excess(contest: Contest, least: float, x: Any) -> float:
+    return contest.objective(x) / least - 1
 
 
 def _steps(solve: Solve, iterations: int, watch: Watch | None) -> Any:

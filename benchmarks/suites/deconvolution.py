@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import ndimage
 
 import fista
 from benchmarks.effort import Watch, fewest_iterations
-from benchmarks.foreign import Contest, report
+from benchmarks.foreign import Contest, run_contests
 from benchmarks.norms import Vector
 from benchmarks.race import Variant
 from benchmarks.suites import Selection
@@ -64,33 +63,34 @@ class Traces:
     def _solve(self, A: Any, options: dict[str, Any]) -> fista.Solution:
         return fista.solve(fista.LeastSquares(A, self.y), fista.L1(self.weight), **options)
 
-    def by_pylops(self, tolerance: float, iterations: int, watch: Watch | None) -> Vector:
+    def by_pylops(self, iterations: int, watch: Watch | None, **eigs: float) -> Vector:
         start = np.random.default_rng(0).standard_normal(self.y.size)
         return pylops_fista(
             self.operator(),
             self.y.ravel(),
             niter=iterations,
             eps=2 * self.weight,  # It thresholds by eps/2 times the step.
-            eigsdict={"tol": tolerance, "v0": start},
+            eigsdict={"v0": start, **eigs},
             tol=0,
             callback=watch,
         )[0]
 
 
 def run(selection: Selection) -> str:
-    results = {}
-    for name, accuracy in product(SHAPES, ACCURACIES):
-        case = f"{name}, {accuracy:.0e}"
-        if not selection.wants(case):
-            continue
-        traces = Traces.simulated(SHAPES[name])
-        variants = [
-            Variant("PyLops", f"L to {tol:g}", fewest_iterations(partial(traces.by_pylops, tol)))
-            for tol in (EIGENVALUE_TOLERANCES if selection.peers else ())
-        ]
-        solvers = traces.solve, traces.solve_built_in, traces.solve_built_in
-        results[case] = Contest(traces.objective, *solvers, variants).run(case, accuracy)
-    return report(results, "PyLops", target=3)
+    contests = {name: partial(_contest, shape) for name, shape in SHAPES.items()}
+    return run_contests(contests, ACCURACIES, selection, target=3)
+
+
+def _contest(shape: tuple[int, ...]) -> Contest:
+    traces = Traces.simulated(shape)
+
+    def variant(peer: str, name: str, **options: float) -> Variant:
+        return Variant(peer, name, fewest_iterations(partial(traces.by_pylops, **options)))
+
+    variants = [variant("PyLops, tuned", f"L to {tol:g}", tol=tol) for tol in EIGENVALUE_TOLERANCES]
+    variants.append(variant("PyLops as it comes", ""))
+    solvers = traces.solve, traces.solve_built_in, traces.solve_built_in
+    return Contest(traces.objective, *solvers, variants)
 
 
 def _echo(x: Vector) -> Vector:

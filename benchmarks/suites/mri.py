@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -13,18 +12,19 @@ from scipy import fft
 
 import fista
 from benchmarks.effort import Watch, fewest_iterations
-from benchmarks.foreign import Contest, report
+from benchmarks.foreign import Contest, run_contests
 from benchmarks.race import Variant
 from benchmarks.suites import Selection
 
 PACKAGES = ("sigpy", "PyWavelets")
-ACCURACIES = (1e-3, 1e-4)
+ACCURACIES = (1e-4,)
 #: The image's side, the coils and the undersampling.
 SETTINGS = {"128², 8 coils, 8×": (128, 8, 8), "256², 8 coils, 4×": (256, 8, 4)}
 NOISE, WEIGHT = 0.01, 0.005
 # SigPy pads with zeros, so only this wavelet, on a side that is a power of 2, is orthogonal there.
 WAVELET = "haar"
-POWER_ITERATIONS = (3, 10, 30)
+#: The power iterations from which SigPy takes its step. Its default is 30.
+POWER_ITERATIONS = (3, 10)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Scan:
     def _solve(self, A: Any, y: Any, options: dict[str, Any]) -> fista.Solution:
         return fista.solve(fista.LeastSquares(A, y), fista.WaveletL1(WEIGHT, WAVELET), **options)
 
-    def by_sigpy(self, power_iterations: int, iterations: int, watch: Watch | None) -> Any:
+    def by_sigpy(self, iterations: int, watch: Watch | None, **options: int) -> Any:
         np.random.seed(0)  # noqa: NPY002 (its power iteration draws from the global generator)
         app = sigpy.mri.app.L1WaveletRecon(
             self.kspace,
@@ -72,8 +72,8 @@ class Scan:
             WEIGHT,
             wave_name=WAVELET,
             max_iter=iterations,
-            max_power_iter=power_iterations,
             show_pbar=False,
+            **options,
         )
         if watch is None:
             return app.run()
@@ -84,20 +84,20 @@ class Scan:
 
 
 def run(selection: Selection) -> str:
-    results = {}
-    for name, accuracy in product(SETTINGS, ACCURACIES):
-        case = f"{name}, {accuracy:.0e}"
-        if not selection.wants(case):
-            continue
-        scan = Scan.simulated(*SETTINGS[name])
-        variants = [
-            Variant("SigPy", f"{n} power steps", fewest_iterations(partial(scan.by_sigpy, n)))
-            for n in (POWER_ITERATIONS if selection.peers else ())
-        ]
-        in_double = partial(scan.solve_built_in, np.complex128)
-        contest = Contest(scan.objective, scan.solve, scan.solve_built_in, in_double, variants)
-        results[case] = contest.run(case, accuracy)
-    return report(results, "SigPy", target=2)
+    contests = {name: partial(_contest, *setting) for name, setting in SETTINGS.items()}
+    return run_contests(contests, ACCURACIES, selection, target=2)
+
+
+def _contest(side: int, coils: int, undersampling: float) -> Contest:
+    scan = Scan.simulated(side, coils, undersampling)
+
+    def variant(peer: str, name: str, **options: int) -> Variant:
+        return Variant(peer, name, fewest_iterations(partial(scan.by_sigpy, **options)))
+
+    variants = [variant("SigPy, tuned", f"L from {n}", max_power_iter=n) for n in POWER_ITERATIONS]
+    variants.append(variant("SigPy as it comes", ""))
+    in_double = partial(scan.solve_built_in, np.complex128)
+    return Contest(scan.objective, scan.solve, scan.solve_built_in, in_double, variants)
 
 
 def _spectra(maps: Any, image: Any) -> Any:
