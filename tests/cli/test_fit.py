@@ -112,3 +112,15 @@ def test_bad_input_gives_status_2_and_its_cause(run, arguments, cause):
     result = run("fit", *arguments.split())
     assert (result.status, result.out) == (2, "")
     assert cause in result.err
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("1,7\n2,7\n4,7\n", "The target is constant"), ("7,1\n7,2\n7,4\n", "No feature improves")],
+)
+def test_where_no_alpha_selects_anything_none_is_reported_as_the_best(run, text, cause):
+    Path("flat.csv").write_text("a,y\n" + text)
+    result = run("fit", "flat.csv", "--cv", 3, "--json")
+    assert (result.status, json.loads(result.out)["alpha"]) == (0, 0)
+    assert cause in result.err
+    assert "The best" not in result.err

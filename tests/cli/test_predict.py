@@ -144,15 +144,46 @@ def test_matrix_files_are_matched_by_index(run, predict):
     assert_allclose(numbers(run("predict", "model.json", "new.npz")), y, atol=1e-4)
     assert_allclose(numbers(predict("0 2:1\n0 1:5\n")), [2, 5], atol=1e-4)
     assert_allclose(numbers(predict("1,1,1\n")), [6], atol=1e-4)
-    assert "needs x1 to x3" in run("predict", "model.json", "narrow.npz").err
-    assert "needs x1 to x3" in predict("0 0:1 2:1\n").err
+    assert "the model needs 3" in run("predict", "model.json", "narrow.npz").err
+    assert "needs x1 to x3" in predict("0 1:1 4:1\n").err
 
     dump_svmlight_file(X, y, "old.svm", zero_based=True)
     run("fit", "old.svm", "--alpha", 1e-9, "--tol", 1e-10, "-o", "model.json")
     result = predict("0 1:1 7:4\n0 2:1\n")
     assert_allclose(numbers(result), [2, 3], atol=1e-4)
     assert "outside the fitted data's 0 to 2" in result.err
-    assert "needs x0 to x2" in run("predict", "model.json", "new.npz").err
+    assert_allclose(numbers(run("predict", "model.json", "new.npz")), y, atol=1e-4)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_svmlight_that_counts_unlike_the_fit_needs_a_flag(run, first):
+    X = np.random.default_rng(0).standard_normal((20, 3))
+    y = X @ [1, 2, 3]
+    dump_svmlight_file(X, y, "old.svm", zero_based=first == 1)
+    dump_svmlight_file(X, y, "new.svm", zero_based=first == 0)
+    run("fit", "old.svm", "--alpha", 1e-9, "--tol", 1e-10, "-o", "model.json")
+    refused = run("predict", "model.json", "new.svm")
+    assert (refused.status, refused.out) == (2, "")
+    assert f"If it does, pass --first-index {first}" in refused.err
+    stated = run("predict", "model.json", "new.svm", "--first-index", first)
+    assert_allclose(numbers(stated), y, atol=1e-4)
+    assert run("predict", "model.json", "old.svm").err == ""
+
+
+@pytest.mark.parametrize("target", [0, 2, 3])
+def test_a_matrix_that_holds_its_target_can_be_predicted(run, target):
+    X = np.random.default_rng(0).standard_normal((20, 3))
+    y = X @ [1, 2, 3]
+    np.savez("all.npz", X=np.insert(X, target, y, axis=1))
+    np.savez("features.npz", X=X)
+    run("fit", "all.npz", "--target", f"x{target + 1}", "--alpha", 1e-9, "-o", "model.json")
+    assert_allclose(numbers(run("predict", "model.json", "all.npz")), y, atol=1e-4)
+    assert run("predict", "model.json", "features.npz").status == (0 if target == 3 else 2)
+
+
+def test_a_percentage_is_refused_where_the_fit_had_plain_numbers(fit, predict):
+    fit("share,y\n0.1,2\n0.2,4\n0.3,6\n")
+    assert "'12%' is a percentage" in predict("share,id\n12%,a\n").err
 
 
 def test_a_name_that_looks_like_a_formula_stays_text(fit, predict):
@@ -218,7 +249,7 @@ def test_each_loss_has_its_link(predict):
         ({"classes": [["a"]]}, "'classes' is repeated or is not text"),
         ({"table": None}, "neither"),
         ({"table": {"columns": [3]}}, "'name' is absent"),
-        ({"matrix": {"first": 1, "last": 10**12, "sparse": True}}, "indices cannot run"),
+        ({"matrix": {"first": 1, "last": 10**12, "sparse": True}}, "--max-dimension"),
     ],
 )
 def test_a_damaged_or_newer_model_gives_status_2_and_its_cause(predict, changes, cause):

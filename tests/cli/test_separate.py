@@ -13,6 +13,7 @@ import pytest
 from PIL import Image
 
 from fista.cli import separation
+from fista.files.videos import spool
 
 RESULTS = ["background.mp4", "contact-sheet.png", "foreground.mp4", "masks.mkv"]
 
@@ -193,3 +194,23 @@ def test_an_interrupt_while_writing_leaves_only_the_earlier_results(run, ending)
     assert process.returncode == 128 + ending
     assert names("parts") == ["masks.mkv"]
     assert Path("parts/masks.mkv").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(("room", "passes"), [(2**30, 1), (1000, 2)])
+def test_shrunken_frames_are_decoded_once_if_they_fit_on_disk(run, clip, monkeypatch, room, passes):
+    read, stream, calls, solved = separation.read_frames, separation.separate_stream, [], []
+
+    def counting(*arguments, **options):
+        calls.append(arguments)
+        return read(*arguments, **options)
+
+    def recording(frames, **options):
+        solved.extend(frames)
+        return stream(iter(solved), **options)
+
+    monkeypatch.setattr(spool, "_MOST_BYTES", room)
+    monkeypatch.setattr(separation, "read_frames", counting)
+    monkeypatch.setattr(separation, "separate_stream", recording)
+    assert run("separate", clip, "-o", "parts", "--scale", 0.5).status == 0
+    assert len(calls) == passes
+    np.testing.assert_array_equal(solved, list(read(Path(clip), scale=0.5)))

@@ -1,7 +1,9 @@
 import pytest
 
 from fista.files.dataset import read_dataset
-from fista.files.options import TableOptions
+from fista.files.formats import open_data
+from fista.files.matrices.read import read_matrix
+from fista.files.options import DataOptions
 
 
 class Reader:
@@ -16,7 +18,7 @@ class Reader:
             self.path.write_bytes(source.encode() if isinstance(source, str) else source)
             source = self.path
         notes = []
-        data = read_dataset(source, TableOptions(**options), notes.append)
+        data = read_dataset(source, DataOptions(**options), notes.append)
         self.notes = "\n".join(notes)
         return data
 
@@ -24,3 +26,17 @@ class Reader:
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
     return Reader(tmp_path_factory.mktemp("read"))
+
+
+@pytest.fixture
+def matrix_in(tmp_path):
+    """The matrix in a text or at a path, with no target."""
+
+    def matrix_in(source, **options):
+        if isinstance(source, str):
+            (tmp_path / "matrix").write_bytes(source.encode())
+            source = tmp_path / "matrix"
+        with open_data(source, DataOptions(**options), print) as opened:
+            return read_matrix(opened, DataOptions(**options), print).X
+
+    return matrix_in

@@ -38,3 +38,12 @@ def test_an_impossible_output_is_refused_before_the_work(tmp_path, name, message
     (tmp_path / "link").symlink_to(source)
     with pytest.raises(ValueError, match=message), atomic_output(tmp_path / name, inputs=[source]):
         pytest.fail("the work started")
+
+
+def test_a_replaced_file_keeps_its_mode_and_the_link_to_it(tmp_path):
+    path, link = tmp_path / "private", tmp_path / "link"
+    path.touch(mode=0o600)
+    link.symlink_to(path)
+    with atomic_output(link) as temporary:
+        temporary.write_text("new")
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from fista.cli import flags, picture_flags
+from fista.cli.flag_groups import with_flag_groups
+from fista.cli.picture_flags import NoiseModel, PictureFlags, per_axis
 
 
 class Boundary(StrEnum):
@@ -15,9 +16,9 @@ class Boundary(StrEnum):
     periodic = "periodic"
 
 
+@with_flag_groups
 def deblur(
-    image: picture_flags.Image,
-    output: picture_flags.Output,
+    *,
     kernel: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The blur of one point, as a picture file.")
     ] = None,
@@ -27,21 +28,10 @@ def deblur(
             metavar="SIGMA", help="A Gaussian blur's deviation in pixels, or one per axis: 3,1,1."
         ),
     ] = None,
-    weight: picture_flags.Weight = None,
     boundary: Annotated[
         Boundary, typer.Option(help="What lies past the edges: more scene, or the opposite edge.")
     ] = Boundary.unknown,
-    isotropic: picture_flags.Isotropic = False,
-    bounds: picture_flags.Bounds = None,
-    nonnegative: picture_flags.NonNegative = False,
-    spacing: picture_flags.Spacing = None,
-    noise: picture_flags.Noise = picture_flags.NoiseModel.gaussian,
-    tol: picture_flags.Tol = None,
-    max_iter: flags.MaxIter = None,
-    plot: picture_flags.Plot = None,
-    as_float: picture_flags.Float = False,
-    stack: picture_flags.Stack = False,
-    max_pixels: picture_flags.MaxPixels = None,
+    flags: PictureFlags,
 ) -> None:
     """Undo a known blur in a picture or a 3-D stack.
 
@@ -54,30 +44,15 @@ def deblur(
 
     if (kernel is None) == (gaussian is None):
         raise ValueError("Give the blur with either --kernel FILE or --gaussian SIGMA.")
-    job = Restoration(
-        image=image,
-        output=output,
-        plot=plot,
-        weight=weight,
-        isotropic=isotropic,
-        bounds=bounds,
-        nonnegative=nonnegative,
-        spacing=spacing,
-        noise=noise,
-        tol=tol,
-        max_iter=max_iter,
-        as_float=as_float,
-        stack=stack,
-        max_pixels=max_pixels,
-    )
+    job = Restoration(flags)
     picture = job.read()
     if kernel is not None:
         blur, inputs = read_kernel(kernel, job.reading, picture.shape), [kernel]
-        if noise is picture_flags.NoiseModel.poisson and blur.min() < 0:
+        if flags.noise is NoiseModel.poisson and blur.min() < 0:
             raise ValueError(
                 f"{kernel} has negative values. Leave --noise poisson out, or clip them."
             )
     else:
-        sigmas = picture_flags.per_axis("--gaussian", gaussian or "", len(picture.shape), zero=True)
+        sigmas = per_axis("--gaussian", gaussian or "", len(picture.shape), zero=True)
         blur, inputs = gaussian_kernel(sigmas, picture.shape), []
     job.run(picture, partial(imaging.deblur, kernel=blur, boundary=boundary.value), *inputs)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fista.cli.terminal import NOT_CONVERGED, print_table, tell
+from fista.cli.terminal import NOT_CONVERGED, print_table, tell, unwinding_on_termination
 
 
 def demo(
@@ -23,7 +23,7 @@ def demo(
     from fista.regression import Model, fit
 
     plots.require_format(output)
-    with atomic_output(output) as picture:
+    with unwinding_on_termination(), atomic_output(output) as picture:
         print("1. Diabetes progression after a year (Efron, Hastie, Johnstone and Tibshirani 2004)")
         model, dataset = Model(standardize=True), diabetes()
         result = fit(model, dataset, 0.1, relative=True)

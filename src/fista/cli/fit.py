@@ -1,21 +1,29 @@
 """`fista fit`: a sparse model of a data file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fista.cli import flags, model_flags
+from fista.cli import data_flags, flags, model_flags
+from fista.cli.flag_groups import with_flag_groups
 from fista.cli.model_flags import LossName
 from fista.cli.terminal import NOT_CONVERGED
 
 
+@with_flag_groups
 def fit(
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A CSV, svmlight or .npz (keys X, y) file.")
-    ],
+    data: data_flags.Data,
+    *,
     target: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column to predict.  [default: the last]")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The column or array to predict.  [default: the last, or y]"
+        ),
+    ] = None,
+    target_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The target of a matrix that has none.")
     ] = None,
     output: Annotated[
         Path | None,
@@ -45,13 +53,10 @@ def fit(
     no_intercept: Annotated[bool, typer.Option("--no-intercept", help="Fit no intercept.")] = False,
     tol: flags.Tol = None,
     max_iter: flags.MaxIter = None,
-    drop: flags.Drop = None,
-    categorical: flags.Categorical = None,
-    missing: flags.Missing = None,
-    separator: flags.Separator = None,
-    decimal: flags.Decimal = None,
-    header_line: flags.HeaderLine = None,
-    encoding: flags.Encoding = None,
+    drop: data_flags.Drop = None,
+    categorical: data_flags.Categorical = None,
+    reading: data_flags.DataFlags,
+    max_categories: data_flags.MaxCategories = None,
 ) -> None:
     """Fit a sparse model to a data file and print its coefficients.
 
@@ -61,7 +66,6 @@ def fit(
     """
     from fista.cli.fit_request import Request
     from fista.cli.fitting import fit_file
-    from fista.files.options import TableOptions
 
     request = Request(
         loss=loss.value,
@@ -82,15 +86,12 @@ def fit(
         one_se=one_se,
         seed=seed,
     )
-    options = TableOptions(
+    options = replace(
+        reading.options(max_categories=max_categories),
         target=target,
+        target_file=target_file,
         drop=tuple(drop or ()),
         categorical=tuple(categorical or ()),
-        missing=tuple(missing or ()),
-        separator=separator,
-        decimal=decimal.character if decimal else None,
-        header_line=header_line,
-        encoding=encoding,
     )
     if not fit_file(data, options, request, output=output, plot=plot, as_json=as_json):
         raise typer.Exit(NOT_CONVERGED)

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from fista.cli.terminal import tell
 from fista.files.groups import group_labels, read_groups
+from fista.files.limits import Limits
 from fista.files.options import listing
 from fista.files.schema import Design
 from fista.regression import Model
 
-_MOST_CLASSES = 200
 _MEDIAN_ABSOLUTE_NORMAL = 0.6745
 
 
@@ -98,7 +98,7 @@ class Request:
         return model
 
 
-def with_target_for(model: Model, data: Design) -> Design:
+def with_target_for(model: Model, data: Design, limits: Limits) -> Design:
     """For a classifier, `y` holds labels and `classes` names them; otherwise `y` holds numbers."""
     name, classes = repr(data.target), data.classes
     if not model.classifies:
@@ -127,10 +127,11 @@ def with_target_for(model: Model, data: Design) -> Design:
     found = f"The target {name} has {len(classes):,} distinct values ({listing(classes, 3)})"
     if len(classes) < 2:
         raise ValueError(f"The target {name} is always {classes[0]!r}. Add rows of another class.")
-    if len(classes) > min(max(len(data.y) / 2, 2), _MOST_CLASSES):
+    if len(classes) > max(len(data.y) / 2, 2):
         raise ValueError(f"{found}, too many for classes. Choose another --loss or --target.")
     if len(classes) > 2 and model.loss == "logistic":
         raise ValueError(f"{found}, and the logistic loss takes two. Use --loss multinomial.")
+    limits.require("categories", len(classes), f"The target {name} has {{}} classes")
     return replace(data, classes=classes)
 
 

@@ -3,6 +3,7 @@
 import json
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,10 +13,10 @@ from fista import regression
 from fista.cli.fit_report import print_fit, title
 from fista.cli.fit_request import Request, with_target_for
 from fista.cli.terminal import tell, unwinding_on_termination
-from fista.files.atomic import atomic_output
+from fista.files.atomic import atomic_output, destination
 from fista.files.dataset import read_dataset
 from fista.files.model import SavedModel, write_model
-from fista.files.options import TableOptions
+from fista.files.options import DataOptions
 from fista.files.schema import Design
 from fista.regression import Curve, Fit, Model
 from fista.regression.columns import column_deviations
@@ -32,7 +33,7 @@ class Outcome(NamedTuple):
 
 def fit_file(
     source: Path,
-    options: TableOptions,
+    options: DataOptions,
     request: Request,
     *,
     output: Path | None,
@@ -42,7 +43,7 @@ def fit_file(
     """Returns whether the fit converged."""
     if plot:
         _require_plot(plot, output, request)
-    inputs = [path for path in (source, request.groups_file) if path]
+    inputs = [path for path in (source, options.target_file, request.groups_file) if path]
     with unwinding_on_termination(), ExitStack() as outputs:
         model_file, picture = (
             outputs.enter_context(atomic_output(path, inputs=inputs)) if path else None
@@ -50,7 +51,7 @@ def fit_file(
         )
         data = read_dataset(source, options, tell)
         model = request.model(data)
-        data = with_target_for(model, data)
+        data = with_target_for(model, data, options.limits)
         outcome = _validated(model, data, request) if request.validates else None
         outcome = outcome or _at_given_alpha(model, data, request, with_path=bool(plot))
         saved, figures = _saved(model, data, outcome.fit), _figures(outcome.fit)
@@ -74,7 +75,7 @@ def _require_plot(plot: Path, output: Path | None, request: Request) -> None:
     from fista import plots  # Matplotlib is slow to import.
 
     plots.require_format(plot)
-    if output and output.resolve() == plot.resolve():
+    if output and destination(output) == destination(plot):
         raise ValueError(f"-o and --plot both name {plot}. Give each its own file.")
     if request.is_ridge:
         raise ValueError("--l1-ratio 0 has no path to draw. Raise it, or leave --plot out.")
@@ -89,6 +90,8 @@ def _validated(model: Model, data: Design, request: Request) -> Outcome:
     result = regression.cross_validate(
         model, data, folds=folds, seed=request.seed or 0, one_standard_error=request.one_se
     )
+    if not result.fit.coefficients.any() and regression.alpha_max(model, data) == 0:
+        return Outcome(replace(result.fit, alpha=0.0))  # The grid's alphas were placeholders.
     curve, chosen = result.curve, result.chosen
     rule = "The largest alpha within a standard error of the best" if request.one_se else "The best"
     tell(
@@ -106,7 +109,9 @@ def _at_given_alpha(model: Model, data: Design, request: Request, *, with_path: 
     if not with_path:
         return Outcome(fit)
     largest = regression.alpha_max(model, data)
-    ratio = min(fit.alpha / largest / 2, 1e-2) if fit.alpha and largest else None
+    if largest == 0:
+        return Outcome(fit)
+    ratio = min(fit.alpha / largest / 2, 1e-2) if fit.alpha else None
     return Outcome(fit, regression.fit_path(model, data, ratio=ratio))
 
 
@@ -146,7 +151,8 @@ def _settings(model: Model) -> dict[str, Any]:
 def _draw(picture: Path, model: Model, data: Design, outcome: Outcome) -> None:
     from fista.plots.path import path_and_validation
 
-    assert outcome.path is not None
+    if outcome.path is None:
+        raise ValueError("No alpha selects a feature, so there is no path. Leave --plot out.")
     path_and_validation(
         outcome.path,
         outcome.fit,
@@ -179,3 +185,7 @@ def _explain(model: Model, data: Design, request: Request, outcome: Outcome) -> 
         largest = regression.alpha_max(model, data)
         if largest > 0:
             tell(f"No feature is selected. Some are for --alpha below {largest:.6g}.")
+        else:
+            is_constant = (data.y == data.y[0]).all()
+            cause = "The target is constant" if is_constant else "No feature improves the fit"
+            tell(f"{cause}, so every alpha, down to 0, gives this fit with no feature.")

@@ -1,19 +1,11 @@
-"""Flags that several commands share: how to read a table, and when to stop."""
+"""Flags that several commands share: when to stop, and how large an input may be."""
 
 import math
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-
-class DecimalMark(StrEnum):
-    point = "point"
-    comma = "comma"
-
-    @property
-    def character(self) -> str:
-        return "." if self is DecimalMark.point else ","
+from fista.files.limits import DEFAULT_LIMITS
 
 
 def nonnegative(value: float | None) -> float | None:
@@ -22,13 +14,10 @@ def nonnegative(value: float | None) -> float | None:
     return value
 
 
-def _one_character(value: str | None) -> str | None:
-    if value is None:
-        return None
-    character = {"tab": "\t", "\\t": "\t", "space": " "}.get(value, value)
-    if len(character) != 1 or not character.isascii() or character in '"\r\n':
-        raise typer.BadParameter("give one character such as ';', or the word tab or space.")
-    return character
+def limit(name: str, refused: str) -> Any:
+    """The flag --max-NAME, which sets the field of that name in `Limits`."""
+    default = getattr(DEFAULT_LIMITS, name)
+    return typer.Option(metavar="N", min=1, help=f"Refuse {refused}.  [default: {default}]")
 
 
 Tol = Annotated[
@@ -38,29 +27,5 @@ Tol = Annotated[
     ),
 ]
 MaxIter = Annotated[int | None, typer.Option(metavar="N", min=1, help="Stop after N iterations.")]
-Drop = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Leave a column out. Repeatable.")
-]
-Categorical = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Read a column as categories. Repeatable.")
-]
-Missing = Annotated[
-    list[str] | None,
-    typer.Option(metavar="TEXT", help="Another way that a missing value is written. Repeatable."),
-]
-Separator = Annotated[
-    str | None,
-    typer.Option(
-        metavar="CHAR",
-        callback=_one_character,
-        help="What divides cells: a character, tab or space.",
-    ),
-]
-Decimal = Annotated[DecimalMark | None, typer.Option(help="The decimal mark.")]
-HeaderLine = Annotated[
-    int | None,
-    typer.Option(metavar="N", min=0, help="The line that names the columns; 0 if there is none."),
-]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The text encoding, such as cp1251.")
-]
+MaxBytes = Annotated[int | None, limit("bytes", "a file that unpacks to more")]
+MaxPixels = Annotated[int | None, limit("pixels", "a larger picture or frame")]

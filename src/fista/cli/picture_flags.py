@@ -1,6 +1,7 @@
 """Flags that the commands on pictures share."""
 
 import math
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -55,44 +56,51 @@ Output = Annotated[
     Path,
     typer.Option("--output", "-o", metavar="FILE", help="The result: .png, .jpg, .tif or .npy."),
 ]
-Weight = Annotated[
-    float | None,
-    typer.Option(
-        metavar="W",
-        callback=flags.nonnegative,
-        help="How much to smooth, in the picture's units.  [default: from the noise]",
-    ),
-]
-Isotropic = Annotated[
-    bool, typer.Option("--isotropic", help="Treat edges alike in every direction.")
-]
-Bounds = Annotated[
-    tuple[float, float] | None,
-    typer.Option(metavar="LOW HIGH", help="Keep the values in this range; inf leaves a side open."),
-]
-NonNegative = Annotated[bool, typer.Option("--nonnegative", help="Keep the values at 0 or above.")]
-Spacing = Annotated[
-    str | None, typer.Option(metavar="Z,Y,X", help="A voxel's size along each axis, such as 3,1,1.")
-]
-Noise = Annotated[NoiseModel, typer.Option(help="The kind of noise; poisson is for photon counts.")]
-Tol = Annotated[
-    float | None,
-    typer.Option(metavar="T", callback=flags.nonnegative, help="Stop at gap <= T * objective."),
-]
-Plot = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Save before and after, side by side: .png, .pdf or .svg."),
-]
-Float = Annotated[
-    bool, typer.Option("--float", help="Save floats, neither rounded nor clipped (.tif or .npy).")
-]
-Stack = Annotated[
-    bool,
-    typer.Option(
-        "--stack", help="Read a TIFF or .npy with three axes as a stack, never as colour."
-    ),
-]
-MaxPixels = Annotated[
-    int | None,
-    typer.Option(metavar="N", min=1, help="Refuse a larger picture.  [default: 250000000]"),
-]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PictureFlags:
+    image: Image
+    output: Output
+    weight: Annotated[
+        float | None,
+        typer.Option(
+            metavar="W",
+            callback=flags.nonnegative,
+            help="How much to smooth, in the picture's units.  [default: from the noise]",
+        ),
+    ] = None
+    isotropic: Annotated[
+        bool, typer.Option("--isotropic", help="Treat edges alike in every direction.")
+    ] = False
+    bounds: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="Keep the values in this range; inf opens a side."),
+    ] = None
+    nonnegative: Annotated[
+        bool, typer.Option("--nonnegative", help="Keep the values at 0 or above.")
+    ] = False
+    spacing: Annotated[
+        str | None,
+        typer.Option(metavar="Z,Y,X", help="A voxel's size on each axis, such as 3,1,1."),
+    ] = None
+    noise: Annotated[
+        NoiseModel, typer.Option(help="The kind of noise; poisson is for photon counts.")
+    ] = NoiseModel.gaussian
+    tol: Annotated[
+        float | None,
+        typer.Option(metavar="T", callback=flags.nonnegative, help="Stop at gap <= T * objective."),
+    ] = None
+    max_iter: flags.MaxIter = None
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save before and after, side by side: .png, .pdf, .svg."),
+    ] = None
+    as_float: Annotated[
+        bool, typer.Option("--float", help="Save floats, neither rounded nor clipped (.tif, .npy).")
+    ] = False
+    stack: Annotated[
+        bool,
+        typer.Option("--stack", help="Read a TIFF or .npy with three axes as a stack, not colour."),
+    ] = False
+    max_pixels: flags.MaxPixels = None

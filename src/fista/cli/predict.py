@@ -2,29 +2,33 @@
 
 import sys
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fista.cli import flags
+from fista.cli import data_flags
+from fista.cli.flag_groups import with_flag_groups
 from fista.cli.terminal import tell, unwinding_on_termination
 
 
+@with_flag_groups
 def predict(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A file from fista fit -o.")],
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="A CSV, svmlight or .npz (key X) file.")
-    ],
+    data: data_flags.Data,
+    *,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Save the CSV rather than print it."),
     ] = None,
-    missing: flags.Missing = None,
-    separator: flags.Separator = None,
-    decimal: flags.Decimal = None,
-    header_line: flags.HeaderLine = None,
-    encoding: flags.Encoding = None,
+    first_index: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=0, max=1, help="An svmlight file's first index.  [default: the fit's]"
+        ),
+    ] = None,
+    reading: data_flags.DataFlags,
 ) -> None:
     """Apply a saved model to a data file, and print a CSV row for each row.
 
@@ -34,19 +38,12 @@ def predict(
     from fista.files.atomic import atomic_output
     from fista.files.model import read_model
     from fista.files.new_data import read_features
-    from fista.files.options import TableOptions
     from fista.files.predictions import predict_rows, write_predictions
 
-    options = TableOptions(
-        missing=tuple(missing or ()),
-        separator=separator,
-        decimal=decimal.character if decimal else None,
-        header_line=header_line,
-        encoding=encoding,
-    )
+    options = replace(reading.options(), first_index=first_index)
     destination = atomic_output(output, inputs=[model, data]) if output else nullcontext()
     with unwinding_on_termination(), destination as temporary:
-        saved = read_model(model)
+        saved = read_model(model, options.limits)
         values = predict_rows(saved, read_features(data, saved.schema, options, tell))
         if temporary is None:
             write_predictions(sys.stdout, saved, values)

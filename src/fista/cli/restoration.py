@@ -4,7 +4,6 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,60 +11,47 @@ import numpy as np
 import typer
 
 import fista
-from fista.cli.picture_flags import NoiseModel, per_axis, value_bounds
+from fista.cli.picture_flags import NoiseModel, PictureFlags, per_axis, value_bounds
 from fista.cli.terminal import NOT_CONVERGED, tell
-from fista.files.atomic import atomic_output
+from fista.files.atomic import atomic_output, destination
+from fista.files.limits import Limits
 from fista.files.pictures.picture import Picture, Pixels
 from fista.files.pictures.read import read_picture
-from fista.files.pictures.reading import MAX_PIXELS, Reading
+from fista.files.pictures.reading import Reading
 from fista.files.pictures.write import prepare_writer
 
 
-@dataclass(kw_only=True)
 class Restoration:
-    """One run of a command. Each field holds the flag of that name."""
+    """One run of a command."""
 
-    image: Path
-    output: Path
-    plot: Path | None
-    weight: float | None
-    isotropic: bool
-    bounds: tuple[float, float] | None
-    nonnegative: bool
-    spacing: str | None
-    noise: NoiseModel
-    tol: float | None
-    max_iter: int | None
-    as_float: bool
-    stack: bool
-    max_pixels: int | None
-
-    def __post_init__(self) -> None:
+    def __init__(self, flags: PictureFlags) -> None:
+        self.flags = flags
         self._notes: list[str] = []  # Held back until the input is known to be good.
-        self.reading = Reading(
-            report=self._notes.append, max_pixels=self.max_pixels or MAX_PIXELS, stack=self.stack
-        )
+        limits = Limits.stated(pixels=flags.max_pixels)
+        self.reading = Reading(report=self._notes.append, limits=limits, stack=flags.stack)
 
     def read(self) -> Picture:
-        picture = read_picture(self.image, self.reading)
-        if self.stack and len(picture.shape) != 3:
-            raise ValueError(f"{self.image} is a {picture}, not a stack. Leave --stack out.")
-        if self.noise is NoiseModel.poisson and (least := picture.pixels.min()) < 0:
+        flags = self.flags
+        picture = read_picture(flags.image, self.reading)
+        if flags.stack and len(picture.shape) != 3:
+            raise ValueError(f"{flags.image} is a {picture}, not a stack. Leave --stack out.")
+        if flags.noise is NoiseModel.poisson and (least := picture.pixels.min()) < 0:
             raise ValueError(
-                f"{self.image} has values down to {least:.6g}, but photon counts are never "
+                f"{flags.image} has values down to {least:.6g}, but photon counts are never "
                 "negative. Leave --noise poisson out, or give the raw counts."
             )
-        self._notes.insert(0, f"Read {self.image}: a {picture}.")
+        self._notes.insert(0, f"Read {flags.image}: a {picture}.")
         return picture
 
     def run(self, picture: Picture, solve: Callable[..., Any], *other_inputs: Path) -> None:
         """`solve` takes the pixels, and the options that both functions of `imaging` have."""
+        flags = self.flags
         options = self._options(picture)
-        writer = prepare_writer(self.output, picture, self._notes.append, as_float=self.as_float)
-        inputs = (self.image, *other_inputs)
+        writer = prepare_writer(flags.output, picture, self._notes.append, as_float=flags.as_float)
+        inputs = (flags.image, *other_inputs)
         with ExitStack() as outputs:
-            output = outputs.enter_context(atomic_output(self.output, inputs=inputs))
-            plot = self.plot and outputs.enter_context(atomic_output(self.plot, inputs=inputs))
+            output = outputs.enter_context(atomic_output(flags.output, inputs=inputs))
+            plot = flags.plot and outputs.enter_context(atomic_output(flags.plot, inputs=inputs))
             self._check_plot()
             for placeholder in filter(None, (output, plot)):
                 placeholder.unlink()  # A long solve may be killed, and could then not tidy up.
@@ -77,38 +63,43 @@ class Restoration:
         self._report(results)
 
     def _options(self, picture: Picture) -> dict[str, Any]:
+        flags = self.flags
         axes = len(picture.shape)
         return {
-            "weight": self.weight,
-            "isotropic": self.isotropic,
-            "bounds": value_bounds(self.bounds, self.nonnegative),
-            "spacing": None if self.spacing is None else per_axis("--spacing", self.spacing, axes),
+            "weight": flags.weight,
+            "isotropic": flags.isotropic,
+            "bounds": value_bounds(flags.bounds, flags.nonnegative),
+            "spacing": None
+            if flags.spacing is None
+            else per_axis("--spacing", flags.spacing, axes),
             "channel_axis": -1 if picture.kind == "colour" else None,
-            "noise": self.noise.value,
-            "tol": self.tol,
-            "max_iter": self.max_iter,
+            "noise": flags.noise.value,
+            "tol": flags.tol,
+            "max_iter": flags.max_iter,
             "progress": sys.stderr.isatty(),
         }
 
     def _check_plot(self) -> None:
-        if self.plot is None:
+        flags = self.flags
+        if flags.plot is None:
             return
         from fista import plots
 
-        plots.require_format(self.plot)
-        if self.plot.resolve() == self.output.resolve():
-            raise ValueError(f"-o and --plot both name {self.plot}. Give two names.")
+        plots.require_format(flags.plot)
+        if destination(flags.plot) == destination(flags.output):
+            raise ValueError(f"-o and --plot both name {flags.plot}. Give two names.")
 
     def _draw(self, path: Path, picture: Picture, values: Pixels, results: list[Any]) -> None:
         from fista import plots
 
+        flags = self.flags
         weights = ", ".join(f"{result.weight:.3g}" for result in results)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # The font may lack a letter of the name.
             plots.before_and_after(
                 picture.pixels,
                 values,
-                title=f"{self.image.name.encode(errors='replace').decode()}, weight {weights}",
+                title=f"{flags.image.name.encode(errors='replace').decode()}, weight {weights}",
                 colour=picture.kind == "colour",
                 channels=picture.kind == "channels",
             ).savefig(path)
@@ -118,7 +109,8 @@ class Restoration:
             tell(self._notes.pop(0))
 
     def _report(self, results: list[Any]) -> None:
-        source = "chosen from the noise" if self.weight is None else "given"
+        flags = self.flags
+        source = "chosen from the noise" if flags.weight is None else "given"
         for number, result in enumerate(results, 1):
             channel = f"Channel {number}: " if len(results) > 1 else ""
             print(f"{channel}Weight {result.weight:.6g} ({source}). {_outcome(result)}")
@@ -130,7 +122,7 @@ class Restoration:
             elif result.status == "rounding_floor":
                 tell(f"{channel}Rounding allows no smaller gap on these data.")
         self._tell_notes()
-        tell(f"Saved {self.output}" + (f" and {self.plot}." if self.plot else "."))
+        tell(f"Saved {flags.output}" + (f" and {flags.plot}." if flags.plot else "."))
         if not all(result.converged for result in results):
             raise typer.Exit(NOT_CONVERGED)
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from fista.cli import flags
+from fista.files.limits import Limits
 
 
 def _scale(value: float) -> float:
@@ -62,6 +63,9 @@ def separate(
         float | None,
         typer.Option(metavar="T", callback=flags.nonnegative, help="Stop at gap <= T * objective."),
     ] = None,
+    max_frames: Annotated[int | None, flags.limit("frames", "a longer video")] = None,
+    max_pixels: flags.MaxPixels = None,
+    max_bytes: flags.MaxBytes = None,
 ) -> None:
     """Split a fixed camera's video into background and foreground.
 
@@ -79,4 +83,5 @@ def separate(
         window=window,
         threshold=threshold,
         tol=tol,
+        limits=Limits.stated(frames=max_frames, pixels=max_pixels, bytes=max_bytes),
     ).run()

@@ -1,6 +1,7 @@
 """One run of `fista separate`: check the outputs and the frames, solve, write and report."""
 
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -16,11 +17,13 @@ from rich.progress import MofNCompleteColumn, Progress
 import fista
 from fista.cli.terminal import NOT_CONVERGED, tell, unwinding_on_termination
 from fista.files.atomic import atomic_output
+from fista.files.limits import Limits
 from fista.files.pictures.picture import Pixels
 from fista.files.videos.clip import Playback
 from fista.files.videos.output_folder import output_folder
 from fista.files.videos.pyav import require_pyav
 from fista.files.videos.read import open_clip, read_frames
+from fista.files.videos.spool import Spool
 from fista.files.videos.survey import Survey, survey
 from fista.files.videos.write import video_writer
 from fista.plots.contact_sheet import ContactSheet
@@ -45,10 +48,11 @@ class Separation:
     window: int | None
     threshold: float | None
     tol: float | None
+    limits: Limits
 
     def run(self) -> None:
         require_pyav()
-        clip = open_clip(self.video)
+        clip = open_clip(self.video, self.limits)
         if self.video.is_dir() and self.output.is_dir() and self.output.samefile(self.video):
             raise ValueError(
                 f"Cannot write in {self.output}: the contact sheet would become one of its "
@@ -59,10 +63,17 @@ class Separation:
                 name: outputs.enter_context(atomic_output(self.output / name, inputs=clip.files))
                 for name in _OUTPUTS
             }
+            # Beside the outputs, since the system's temporary folder may be held in memory.
+            spool = Spool(
+                outputs.enter_context(tempfile.TemporaryFile(buffering=0, dir=self.output))
+            )
+            # At full size, decoding costs little beside the solve.
+            frames = spool.recording(self._frames()) if self.scale < 1 else self._frames()
             with _progress() as progress:
-                found = survey(_tracked(progress, "Checking", self._frames(), None))
+                found = survey(_tracked(progress, "Checking", frames, None))
+            frames = spool.replay() if spool.is_whole else self._frames()
             self._describe(found, clip.playback, clip.notes)
-            coverage, unconverged = self._separate(found, clip.playback, paths)
+            coverage, unconverged = self._separate(frames, found, clip.playback, paths)
         print(f"Separated {found.count:,} frames. The masks cover {coverage:.1%} of the pixels.")
         if unconverged:
             tell(f"Warning: Not converged on {unconverged:,} of the frames. Raise --tol.")
@@ -71,7 +82,9 @@ class Separation:
             raise typer.Exit(NOT_CONVERGED)
 
     def _frames(self) -> Iterator[Pixels]:
-        return read_frames(self.video, start=self.start, stop=self.stop, scale=self.scale)
+        return read_frames(
+            self.video, start=self.start, stop=self.stop, scale=self.scale, limits=self.limits
+        )
 
     def _describe(self, found: Survey, playback: Playback, notes: Iterable[str]) -> None:
         tell(
@@ -86,7 +99,7 @@ class Separation:
             tell(f"In the output, black is {found.black:.6g} and white is {found.white:.6g}.")
 
     def _separate(
-        self, found: Survey, playback: Playback, paths: dict[str, Path]
+        self, frames: Iterator[Pixels], found: Survey, playback: Playback, paths: dict[str, Path]
     ) -> tuple[float, int]:
         """Returns the share of pixels in the masks, and how many frames did not converge."""
         numbers = range(self.start, self.start + found.count)
@@ -104,7 +117,7 @@ class Separation:
                 for part, name in _VIDEOS.items()
             }
             results = separate_stream(
-                self._frames(), window=self.window, threshold=self.threshold, tol=self.tol
+                frames, window=self.window, threshold=self.threshold, tol=self.tol
             )
             results = _tracked(
                 opened.enter_context(_progress()), "Separating", results, found.count

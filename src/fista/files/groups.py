@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from fista.files.compression import read_bytes
+from fista.files.limits import DEFAULT_LIMITS
 from fista.files.options import Report, listing
 from fista.files.schema import Column
 from fista.files.tables.cells import folded, tidy
@@ -18,7 +20,7 @@ from fista.files.text import decode
 def read_groups(path: Path, report: Report) -> list[str]:
     """One group from each line that is neither blank nor a comment."""
     try:
-        lines = map(str.strip, split_lines(decode(path.read_bytes(), None, report)))
+        lines = map(str.strip, split_lines(decode(read_bytes(path, DEFAULT_LIMITS), None, report)))
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except ValueError as error:

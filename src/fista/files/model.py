@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fista.files.matrices.svmlight import MAX_COLUMNS
+from fista.files.compression import read_bytes
+from fista.files.damage import Unsuitable
+from fista.files.limits import DEFAULT_LIMITS, Limits
 from fista.files.options import listing
 from fista.files.schema import Column, MatrixSchema, Schema, TableSchema
 from fista.regression import LOSSES
@@ -62,10 +64,10 @@ def write_model(path: Path, model: SavedModel, *, record: Mapping[str, Any]) -> 
     path.write_text(json.dumps(document, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def read_model(path: Path) -> SavedModel:
+def read_model(path: Path, limits: Limits = DEFAULT_LIMITS) -> SavedModel:
     cure = "Save it again with fista fit DATA -o MODEL."
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(read_bytes(path, limits))
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:
@@ -82,23 +84,28 @@ def read_model(path: Path) -> SavedModel:
             f"{VERSION}. Upgrade faster-fista, or fit the model again."
         )
     try:
-        return _model(document)
+        return _model(document, limits)
+    except Unsuitable as error:
+        raise ValueError(f"{path}: {error}") from error
     except ValueError as error:
         raise ValueError(f"{path} is a damaged model: {error}. {cure}") from error
 
 
-def _model(document: dict[str, Any]) -> SavedModel:
+def _model(document: dict[str, Any], limits: Limits) -> SavedModel:
     loss, classes = _field(document, "loss", str), _distinct(document, "classes", str)
     if loss not in LOSSES:
         raise ValueError(f"the loss {loss!r} is none of {listing(LOSSES)}")
     if len(classes) != {"logistic": 2, "multinomial": max(len(classes), 2)}.get(loss, 0):
         raise ValueError(f"the {loss} loss cannot have {len(classes)} classes")
     schema = _matrix(document["matrix"]) if "matrix" in document else _table(document.get("table"))
+    outputs = classes if loss == "multinomial" else ()
+    if isinstance(schema, MatrixSchema):
+        limits.require("dimension", schema.last, "The model declares {} features")
     names = schema.features
+    limits.require("cells", len(names) * len(outputs), "The model declares {} coefficients")
     positions = {name: j for j, name in enumerate(names)}
     if not names or len(positions) < len(names):
         raise ValueError("its features are absent or repeated")
-    outputs = classes if loss == "multinomial" else ()
     intercept = _term(document.get("intercept"), "intercept", outputs)
     coefficients = np.zeros((len(names), *intercept.shape))
     for name, value in _field(document, "coefficients", dict).items():
@@ -132,7 +139,7 @@ def _table(table: object) -> TableSchema:
 
 def _matrix(matrix: object) -> MatrixSchema:
     first, last = _field(matrix, "first", int), _field(matrix, "last", int)
-    if first not in (0, 1) or last > MAX_COLUMNS:
+    if first not in (0, 1) or last < first:
         raise ValueError(f"its indices cannot run from {first} to {last}")
     return MatrixSchema(first, last, _field(matrix, "sparse", bool))
 

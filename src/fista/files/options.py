@@ -1,13 +1,16 @@
-"""What a user can state about a table, and how a reader reports what it decided."""
+"""What a user can state about a data file, and how a reader reports what it decided."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+
+from fista.files.limits import DEFAULT_LIMITS, Limits
 
 Report = Callable[[str], None]
 
 
 @dataclass(frozen=True, kw_only=True)
-class TableOptions:
+class DataOptions:
     """Each field is the command-line flag of the same name. None means: work it out."""
 
     target: str | None = None
@@ -18,6 +21,12 @@ class TableOptions:
     decimal: str | None = None
     header_line: int | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    matrix: str | None = None
+    target_file: Path | None = None
+    transpose: bool = False
+    first_index: int | None = None
+    limits: Limits = DEFAULT_LIMITS
 
 
 def listing(items: Sequence[object], limit: int = 8) -> str:

@@ -1,19 +1,10 @@
 """From a file's bytes to text with Unix line ends."""
 
-import bz2
 import codecs
-import gzip
-import lzma
 import re
-import zlib
 
 from fista.files.options import Report
 
-_DECOMPRESSORS = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh\d1AY": bz2.decompress,
-    rb"\xfd7zXZ": lzma.decompress,
-}
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKED_ENCODINGS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
@@ -22,19 +13,6 @@ _MARKED_ENCODINGS = {
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _SAMPLE = 4096
-
-
-def decompress(content: bytes) -> bytes:
-    """Undo gzip, bzip2 or xz; anything else passes through."""
-    for signature, undo in _DECOMPRESSORS.items():
-        if re.match(signature, content):
-            try:
-                return undo(content)
-            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
-                raise ValueError(
-                    f"The compressed data are damaged ({error}). Copy the file again."
-                ) from error
-    return content
 
 
 def decode(content: bytes, encoding: str | None, report: Report) -> str:
@@ -56,7 +34,7 @@ def decode(content: bytes, encoding: str | None, report: Report) -> str:
         line = text.count("\n", 0, control.start()) + 1
         raise ValueError(
             f"Line {line} holds the control character {control[0]!r}, so the file is damaged or "
-            "is not text. Save the data as CSV, svmlight or .npz."
+            "is not text. Copy it again, or save the data as CSV."
         )
     return text.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

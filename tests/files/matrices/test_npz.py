@@ -37,12 +37,12 @@ def test_arrays_come_back_in_double_precision(read, arrays):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"A": X, "y": y}, "no array X; it holds 'A', 'y'"),
-        ({"X": X.T, "y": y}, "y has 3 values but X has 2 rows"),
+        ({"A": X, "B": X, "y": y}, r"no array X; it holds 'A' \(3 x 2\).* --matrix"),
+        ({"X": X.T, "y": y}, "y has 3 values but the matrix has 2 rows.* --transpose"),
         ({"X": y, "y": y}, r"X has shape \(3,\)"),
         ({"X": X, "y": X}, r"y has shape \(3, 2\)"),
-        ({"X": X * 1j, "y": y}, "X has type complex128"),
-        ({"X": np.where(X == 3, np.nan, X), "y": y}, r"X\[1, 1\] is nan"),
+        ({"X": X * 1j, "y": y}, "X holds complex128"),
+        ({"X": np.where(X == 3, np.nan, X), "y": y}, "X is nan in row 2, column 2"),
     ],
 )
 def test_unsuitable_arrays_are_refused(read, arrays, message):

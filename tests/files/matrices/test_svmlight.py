@@ -46,7 +46,7 @@ def test_an_enormous_index_is_refused_before_any_allocation(read):
 
 
 def test_a_flag_for_tables_is_refused_rather_than_ignored(read):
-    with pytest.raises(ValueError, match="--target applies to tables"):
+    with pytest.raises(ValueError, match="--target does not apply to an svmlight"):
         read(CLEAN, target="x1")
 
 

@@ -7,6 +7,8 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
+from fista.files.limits import Limits
+
 RNG = np.random.default_rng(0)
 GREY = RNG.integers(256, size=(12, 17), dtype=np.uint8)
 COLOUR = RNG.integers(256, size=(12, 17, 3), dtype=np.uint8)
@@ -236,9 +238,9 @@ def test_a_changed_byte_in_a_png_is_found(load, tmp_path):
 def test_the_limit_counts_pixels_and_can_be_raised(load, tmp_path):
     for path in _sound_files(tmp_path):
         count = np.prod(load(path).shape)
-        assert np.prod(load(path, max_pixels=count).shape) == count
+        assert np.prod(load(path, limits=Limits(pixels=count)).shape) == count
         with pytest.raises(ValueError, match=f"--max-pixels {count} "):
-            load(path, max_pixels=count - 1)
+            load(path, limits=Limits(pixels=count - 1))
 
 
 def test_the_limit_is_checked_from_the_header_alone(load, tmp_path):

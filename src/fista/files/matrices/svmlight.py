@@ -6,30 +6,32 @@ import re
 import numpy as np
 from scipy import sparse
 
+from fista.files.limits import Limits
+from fista.files.options import Report
 from fista.files.schema import Design, MatrixSchema
 
-MAX_COLUMNS = 50_000_000
+_SAMPLE = 2**20
 _ROW = re.compile(r"^[ \t]*[-+.,\deE]+[ \t]+(qid:\d+[ \t]+)?\d+:[^\s:,;]+(?=[ \t]|$)", re.MULTILINE)
 _WORD = re.compile(r"^[ \t]*[^-+.#`\d\s]", re.MULTILINE)
 
 
 def is_svmlight(text: str) -> bool:
     """Whether a line of pairs comes before any line that starts with a word, as a header does."""
-    row = _ROW.search(text, 0, 2**20)
+    row = _ROW.search(text, 0, _SAMPLE)
     return row is not None and not _WORD.search(text, 0, row.start())
 
 
-def read_svmlight(text: str) -> Design:
+def read_svmlight(text: str, limits: Limits, report: Report) -> Design:
     """Each feature is named after its index in the file, be that zero-based or one-based."""
     try:
         X, y = _load(text)
     except ValueError as error:
         raise ValueError(_first_fault(text.split("\n"))) from error
-    if X.shape[1] > MAX_COLUMNS:
-        raise ValueError(
-            f"The largest index is {X.shape[1] - 1:,}, and the limit is {MAX_COLUMNS:,}. "
-            "Number the features consecutively."
-        )
+    limits.require(
+        "dimension", X.shape[1] - 1, "The largest index is {}", "Number the features consecutively"
+    )
+    if re.search(r"^[^#\n]*[ \t]qid:", text[:_SAMPLE], re.MULTILINE):
+        report("Ignored: the qid of each line. The rows are one set, with no ranking.")
     first = 0 if (X.indices == 0).any() else 1
     schema = MatrixSchema(first, X.shape[1] - 1, sparse=True)
     return Design(sparse.csc_array(X)[:, first:], y, schema.features, "y", schema=schema)

@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin
 
+from fista.files.damage import Unsuitable
 from fista.files.pictures.picture import Picture
-from fista.files.pictures.reading import Reading, Unsuitable
+from fista.files.pictures.reading import Reading
 
 _QUALITY = 95
 

@@ -1,27 +1,15 @@
 """A NumPy array. Nothing is ever unpickled."""
 
 from pathlib import Path
-from typing import IO, Any
 
 import numpy as np
-from numpy.lib import format as npy
 
+from fista.files.damage import Unsuitable
+from fista.files.npy_header import read_header, require_real
 from fista.files.pictures.picture import Picture
-from fista.files.pictures.reading import Reading, Unsuitable
+from fista.files.pictures.reading import Reading
 
 _MOST_CHANNELS = 4
-
-
-def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, whether the order is Fortran's, and the dtype."""
-    first_version = npy.read_magic(file) == (1, 0)
-    return (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
-
-
-def require_real(dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "biuf":
-        held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} values"
-        raise Unsuitable(f"It holds {held}. Save one array of real numbers.")
 
 
 def read(path: Path, reading: Reading) -> Picture:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fista.files.damage import decoding
 from fista.files.pictures.formats import FORMATS, Format
 from fista.files.pictures.picture import Picture, Pixels
-from fista.files.pictures.reading import Reading, decoding
+from fista.files.pictures.reading import Reading
 
 _UNREAD = {
     rb"GIF8": "a GIF file",

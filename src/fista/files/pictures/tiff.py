@@ -9,8 +9,9 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
+from fista.files.damage import Unsuitable
 from fista.files.pictures.picture import Picture, Pixels, extent
-from fista.files.pictures.reading import Reading, Unsuitable
+from fista.files.pictures.reading import Reading
 
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)

@@ -9,6 +9,11 @@ MISSING = frozenset(
     {"", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", "\\N"}
     | {"?", ".", "-", "--", "–", "—"}
 )
+#: Stands for a formula whose workbook holds no result for it.
+UNCALCULATED = "#UNCALCULATED!"
+SPREADSHEET_ERRORS = frozenset(
+    {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", UNCALCULATED}
+)
 
 _PLAIN = re.compile(r"-?[0-9]+([.,][0-9]+)?([eE][-+]?[0-9]+)?")
 _CURRENCY = "[$€£¥₹]"

@@ -85,7 +85,8 @@ def to_floats(column: pd.Series, numbers: Numbers, mark: str | None, report: Rep
 
 def place(column: pd.Series, cell: object) -> str:
     """Where a cell first occurs, for a message."""
-    return f"Line {(column == cell).idxmax()}, column {column.name!r}: {cell!r}"
+    noun = column.index.name or "Line"
+    return f"{noun} {(column == cell).idxmax()}, column {column.name!r}: {cell!r}"
 
 
 def _ambiguous(column: pd.Series, cell: str, number: Number) -> ValueError:

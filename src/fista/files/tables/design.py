@@ -6,19 +6,21 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from fista.files.options import Report, TableOptions, listing
+from fista.files.limits import Limits
+from fista.files.options import DataOptions, Report, listing
 from fista.files.schema import Column, Design, TableSchema
 from fista.files.tables.cells import folded
-from fista.files.tables.layout import Layout
 from fista.files.tables.table import Table, find_column, replace_columns, text_columns
 
-MAX_CATEGORIES = 200
 SHORT_CODE = 2
 _IDENTIFIER_NAME = re.compile(r"(?i:(.*[ _.])?id|index|row|unnamed: 0)|.*[a-z]I[Dd]")
-_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([ T].*)?|\d\d?([-/.])\w{1,3}\3\d\d(\d\d)?( .*)?")
+_DATE = re.compile(
+    r"\d{4}([-/.])\d\d?\1\d\d?([ T].*)?|\d\d?([-/.])\w{1,3}\3\d\d(\d\d)?( .*)?"
+    r"|(\d+ days?, )?\d+:\d\d:\d\d(\.\d+)?"
+)
 
 
-def build_design(source: Table, options: TableOptions, report: Report) -> Design:
+def build_design(source: Table, options: DataOptions, report: Report) -> Design:
     table = source.frame
     target = _choose_target(table, options.target, report)
     stated = {folded(name) for name in options.categorical}
@@ -36,13 +38,11 @@ def build_design(source: Table, options: TableOptions, report: Report) -> Design
     table = _complete_rows(table, report)
 
     columns: list[Column] = []
-    values: list[pd.Series] = []
     for name, cells in table.drop(columns=target).items():
-        levels = _levels(cells, report) if name in text else ()
+        levels = _levels(cells, options.limits, report) if name in text else ()
         columns.append(Column(name, levels, source.units.get(name, "")))
-        values += indicators(cells, columns[-1]) if levels else [cells]
     missing = tuple(dict.fromkeys(options.missing))
-    widths = _widths(source.layout, target)
+    widths = _widths(source.positions, target)
     schema = TableSchema(tuple(columns), missing, widths, options.decimal or "")
     features = schema.features
     if not features:
@@ -52,6 +52,8 @@ def build_design(source: Table, options: TableOptions, report: Report) -> Design
         )
     if repeated := [name for name, count in Counter(features).items() if count > 1]:
         raise ValueError(f"{listing(repeated)} is both a column and a category. Rename the column.")
+    require_design_size(len(table), len(features), options.limits)
+    values = [part for column in columns for part in features_of(table[column.name], column)]
     X = np.array(values, dtype=np.float64).T
     classes = tuple(sorted(table[target].unique())) if target in text else ()
     y = (
@@ -62,16 +64,21 @@ def build_design(source: Table, options: TableOptions, report: Report) -> Design
     return Design(X, y.to_numpy(np.float64), features, target, schema=schema, classes=classes)
 
 
-def indicators(cells: pd.Series, column: Column) -> list[pd.Series]:
-    return [cells == level for level in column.levels[1:]]
+def features_of(cells: pd.Series, column: Column) -> list[pd.Series]:
+    return [cells == level for level in column.levels[1:]] if column.levels else [cells]
 
 
-def _widths(layout: Layout, target: str) -> tuple[int, ...]:
+def require_design_size(rows: int, features: int, limits: Limits) -> None:
+    """Indicator columns can make a design far larger than its file."""
+    limits.require("cells", rows * features, f"Its rows and {features:,} features make {{}} cells")
+
+
+def _widths(positions: tuple[str, ...], target: str) -> tuple[int, ...]:
     """Names that stand for positions still hold without the target only if it came last."""
-    width = len(layout.names)
-    if layout.has_header:
+    width = len(positions)
+    if not positions:
         return ()
-    return (width - 1, width) if target == layout.names[-1] else (width,)
+    return (width - 1, width) if target == positions[-1] else (width,)
 
 
 def _choose_target(table: pd.DataFrame, wanted: str | None, report: Report) -> str:
@@ -106,8 +113,8 @@ def _unusable(column: pd.Series) -> str | None:
         return "an identifier" if named_so and column.is_unique and not any(column % 1) else None
     levels = column.dropna().unique()
     if all(_DATE.fullmatch(level) for level in levels):
-        return "dates (--categorical keeps a column)"
-    if len(levels) > min(max(count / 2, 2), MAX_CATEGORIES):
+        return "dates or times (--categorical keeps a column)"
+    if len(levels) > max(count / 2, 2):
         return "an identifier or free text (--categorical keeps a column)"
     return "the same text in every row" if len(levels) == 1 else None
 
@@ -125,8 +132,10 @@ def _complete_rows(table: pd.DataFrame, report: Report) -> pd.DataFrame:
     return complete
 
 
-def _levels(column: pd.Series, report: Report) -> tuple[str, ...]:
+def _levels(column: pd.Series, limits: Limits, report: Report) -> tuple[str, ...]:
     baseline, *others = sorted(column.unique())
+    finding = f"Column {column.name!r} has {{}} categories"
+    limits.require("categories", 1 + len(others), finding, "Leave it out with --drop")
     report(
         f"Column {column.name!r} is text: it becomes {len(others)} indicator "
         f"column{'' if len(others) == 1 else 's'}, against the baseline {baseline!r}."

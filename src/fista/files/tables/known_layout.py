@@ -2,7 +2,7 @@
 
 from itertools import islice
 
-from fista.files.options import Report, TableOptions, listing
+from fista.files.options import DataOptions, Report, listing
 from fista.files.schema import TableSchema
 from fista.files.tables.cells import folded, is_word, tidy
 from fista.files.tables.layout import Layout, column_names, data_rows, stated_header
@@ -17,7 +17,7 @@ from fista.files.tables.records import (
 
 
 def find_known_layout(
-    text: str, schema: TableSchema, options: TableOptions, report: Report
+    text: str, schema: TableSchema, options: DataOptions, report: Report
 ) -> tuple[Layout, list[int]]:
     """The layout, and the line of every row, be it data, empty cells or a note as wide."""
     lines = split_lines(text)

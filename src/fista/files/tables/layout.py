@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from fista.files.options import Report, TableOptions, listing
+from fista.files.options import DataOptions, Report, listing
 from fista.files.tables.cells import folded, is_number, is_word, tidy
 from fista.files.tables.header import find_header
 from fista.files.tables.records import (
@@ -29,7 +29,7 @@ class Layout:
     has_header: bool
 
 
-def find_layout(text: str, options: TableOptions, report: Report) -> Layout:
+def find_layout(text: str, options: DataOptions, report: Report) -> Layout:
     lines = split_lines(text)
     separator = options.separator or find_separator(lines)
     records = split_records(lines, separator)

@@ -3,36 +3,35 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fista.files.options import Report, TableOptions, listing
+from fista.files.formats import Format, Source
+from fista.files.options import DataOptions, Report, listing
 from fista.files.schema import Column, TableSchema
 from fista.files.tables.cells import folded, parse_number
 from fista.files.tables.columns import Numbers, place
-from fista.files.tables.design import SHORT_CODE, indicators
+from fista.files.tables.delimited import parse_delimited
+from fista.files.tables.design import SHORT_CODE, features_of, require_design_size
 from fista.files.tables.known_layout import find_known_layout, missing_columns
-from fista.files.tables.table import read_columns
+from fista.files.tables.read import as_delimited
+from fista.files.tables.table import Cells, tidied, typed_table
 
 
 def read_new_table(
-    text: str, schema: TableSchema, options: TableOptions, report: Report
+    source: Source, schema: TableSchema, options: DataOptions, report: Report
 ) -> NDArray[np.float64]:
     """A row of features for each row of the table, all NaN where the fit would leave it out."""
-    layout, every_row = find_known_layout(text, schema, options, report)
-    columns = _matched(schema.columns, layout.names)
     decimal = options.decimal or schema.decimal or None
-    table = read_columns(
-        layout,
-        list(columns),
-        {name for name, column in columns.items() if column.levels},
-        replace(options, missing=schema.missing + options.missing, decimal=decimal),
-        report,
-        find_numbers=lambda cells: _numbers(cells, columns[cells.name]),
-        levels=schema.folded_levels,
+    options = replace(options, missing=schema.missing + options.missing, decimal=decimal)
+    found, columns, every_row = _cells(source, schema, options, report)
+    table = typed_table(
+        found, options, report, find_numbers=lambda cells: _numbers(cells, columns[cells.name])
     ).frame.reindex(every_row)
+    require_design_size(len(table), len(schema.features), options.limits)
 
     absent = table.isna()
     complete = ~absent.any(axis=1).to_numpy()
@@ -40,15 +39,40 @@ def read_new_table(
         report(
             f"No prediction for {np.sum(~complete):,} of {len(table):,} rows, for a missing value "
             f"in {listing(list(table.columns[absent.any()]))}: "
-            f"line {listing(table.index[~complete].tolist())}."
+            f"{(table.index.name or 'line').lower()} {listing(table.index[~complete].tolist())}."
         )
     values: list[pd.Series] = []
     for name, cells in table[complete].items():
         column = columns[name]
-        values += indicators(_as_levels(cells, column), column) if column.levels else [cells]
+        values += features_of(_as_levels(cells, column) if column.levels else cells, column)
     X = np.full((len(table), len(values)), np.nan)
     X[complete] = np.array(values, dtype=np.float64).T
     return X
+
+
+def _cells(
+    source: Source, schema: TableSchema, options: DataOptions, report: Report
+) -> tuple[Cells, dict[str, Column], Any]:
+    """The cells of the model's columns, those columns by the file's names, and every row."""
+    if source.format is Format.PARQUET:
+        from fista.files.tables.parquet import Parquet  # PyArrow is slow to import.
+
+        file = Parquet(source.content, options.limits, lambda _: None)
+        columns = _matched(schema.columns, file.names)
+        frame = tidied(file.read(list(columns), _with_levels(columns)), options)
+        return Cells(frame, _with_levels(columns)), columns, frame.index
+    percent = any(column.unit == "%" for column in schema.columns)
+    text, options = as_delimited(source, options, report, percent=percent)
+    layout, every_row = find_known_layout(text, schema, options, report)
+    columns = _matched(schema.columns, layout.names)
+    cells = parse_delimited(
+        layout, list(columns), _with_levels(columns), options, report, levels=schema.folded_levels
+    )
+    return cells, columns, every_row
+
+
+def _with_levels(columns: dict[str, Column]) -> set[str]:
+    return {name for name, column in columns.items() if column.levels}
 
 
 def _matched(columns: tuple[Column, ...], names: list[str]) -> dict[str, Column]:
@@ -80,6 +104,11 @@ def _numbers(cells: pd.Series, column: Column) -> Numbers:
             raise ValueError(
                 f"{place(cells, cell)} is not a number, as the column was in the fit. "
                 f"Correct it, or mark it with --missing {cell!r}."
+            )
+        if number.unit == "%" and not column.unit:
+            raise ValueError(
+                f"{place(cells, cell)} is a percentage, and the fitted column was not, so it could "
+                "be 100 times too large. Write it as a plain number, on the scale of the fit."
             )
         unit = unit or number.unit
         if number.unit not in ("", unit):

@@ -1,16 +1,20 @@
-"""Read delimited text as a data frame of numbers and text, indexed by line number."""
+"""From the cells of a table to columns of numbers and text."""
 
-import io
-import re
-from collections.abc import Callable, Container, Iterable
-from itertools import islice
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fista.files.options import Report, TableOptions, listing
-from fista.files.tables.cells import MISSING, folded, parse_number, tidy
+from fista.files.options import DataOptions, Report, listing
+from fista.files.tables.cells import (
+    MISSING,
+    SPREADSHEET_ERRORS,
+    UNCALCULATED,
+    folded,
+    parse_number,
+    tidy,
+)
 from fista.files.tables.columns import (
     Numbers,
     evident_marks,
@@ -19,77 +23,73 @@ from fista.files.tables.columns import (
     place,
     to_floats,
 )
-from fista.files.tables.layout import Layout, find_layout
-from fista.files.tables.records import SAMPLE_RECORDS
 
-# Before 3.1, pandas drops digits unless told not to; from 3.1 on, telling it draws a warning.
-_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
-_TOTAL = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|gesamt|mean|average):?")
+
+class Cells(NamedTuple):
+    """A frame whose text may still be numbers, except in the columns `as_text`.
+
+    `mark` is the decimal mark of the columns that are numbers already, if it proves the file's.
+    """
+
+    frame: pd.DataFrame
+    as_text: set[str]
+    mark: str | None = None
 
 
 class Table(NamedTuple):
-    """The frame's columns are float64 or text, with NaN where a value is missing."""
+    """The frame's columns are float64 or text, with NaN where a value is missing.
+
+    Its index holds line numbers. If the file has no header, `positions` names all its columns.
+    """
 
     frame: pd.DataFrame
     units: dict[str, str]
-    layout: Layout
+    positions: tuple[str, ...] = ()
 
 
-def read_table(text: str, options: TableOptions, report: Report) -> Table:
-    layout = find_layout(text, options, report)
-    dropped = {find_column(layout.names, name, "--drop") for name in options.drop}
-    as_text = {find_column(layout.names, name, "--categorical") for name in options.categorical}
-    if layout.has_row_labels:
-        report("Left out: the first column, which has no name and so is taken as row labels.")
-        dropped.add(layout.names[0])
-    names = [name for name in layout.names if name not in dropped]
-    if not names:
-        raise ValueError("No column is left. Pass fewer of them to --drop.")
-    return read_columns(layout, names, as_text, options, report)
+def missing_cells(options: DataOptions) -> frozenset[str]:
+    return MISSING | {tidy(cell) for cell in options.missing}
 
 
-def read_columns(
-    layout: Layout,
-    names: list[str],
-    as_text: set[str],
-    options: TableOptions,
+def tidied(table: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
+    """Numbers as float64, text in one spelling, and NaN for whatever stands for a gap."""
+    text = {}
+    for name in text_columns(table):
+        spelling = {cell: tidy(str(cell)) for cell in table[name].dropna().unique()}
+        column = table[name].map(spelling).astype(object)
+        text[name] = column.mask(column.isin(missing_cells(options)))
+    numbers = table.drop(columns=list(text))
+    numbers = pd.DataFrame(numbers.to_numpy(np.float64), numbers.index, numbers.columns)
+    if codes := _missing_codes(options, options.decimal):
+        numbers = numbers.mask(numbers.isin(codes))
+    return pd.concat([numbers, pd.DataFrame(text, table.index)], axis=1)[table.columns]
+
+
+def typed_table(
+    cells: Cells,
+    options: DataOptions,
     report: Report,
     *,
     find_numbers: Callable[[pd.Series], Numbers | None] = numbers_in,
-    levels: Container[str] = (),
 ) -> Table:
-    """`levels` are known categories, folded: a last row with one of them is not a summary."""
-    missing = MISSING | {tidy(cell) for cell in options.missing}
-
-    # pandas converts plain numbers quickly, but would take 1.234 at face value in a file where
-    # the point groups thousands. Wherever that is possible, every column is examined as text.
-    mark = options.decimal or _likely_mark(layout)
-    table = _parse(layout, names, as_text, missing, mark)
-    is_usual = mark == "." and layout.separator != ";"
-    settled = options.decimal is not None or (
-        (is_usual or _shows_a_fraction(table)) and not _hints_at_other_mark(table, as_text, mark)
-    )
-    if not settled:
-        table = _parse(layout, names, names, missing, mark)
-    table = _without_total(table, levels, report)
-
+    table, as_text, mark = cells
+    for name in text_columns(table):
+        _require_no_errors(table[name])
     found = {name: find_numbers(table[name]) for name in text_columns(table) if name not in as_text}
     numeric = {name: numbers for name, numbers in found.items() if numbers}
     marks = {name: evident_marks(numbers) for name, numbers in numeric.items()}
-    file_marks = {mark} if settled else set().union(*marks.values())
+    file_marks = {mark} if mark else set().union(*marks.values())
     converted = {}
     for name, numbers in numeric.items():
         evident = marks[name] or (file_marks if len(file_marks) == 1 else set())
         chosen = options.decimal or inferred_mark(table[name], numbers, evident, report)
         converted[name] = to_floats(table[name], numbers, chosen, report)
-        # A code such as -999 also stands for -999.0, as it does where pandas converts.
-        codes = [code.read(chosen or ".") for code in map(parse_number, options.missing) if code]
+        codes = _missing_codes(options, chosen)
         converted[name] = converted[name].mask(converted[name].isin(codes))
     table = replace_columns(table, converted)
     _require_finite(table.select_dtypes("number"))
     units = {name: next(iter(numbers.values())).unit for name, numbers in numeric.items()}
-    return Table(table, units, layout)
+    return Table(table, units)
 
 
 def find_column(names: list[str], wanted: str, flag: str) -> str:
@@ -116,70 +116,21 @@ def replace_columns(table: pd.DataFrame, columns: dict[str, pd.Series]) -> pd.Da
     ]
 
 
-def _parse(
-    layout: Layout, names: list[str], as_text: Iterable[str], missing: frozenset[str], mark: str
-) -> pd.DataFrame:
-    table = pd.read_csv(
-        io.BytesIO("".join(layout.rows.values()).encode()),
-        sep=layout.separator,
-        decimal=mark,
-        header=None,
-        names=layout.names,
-        usecols=names,
-        index_col=False,
-        dtype=dict.fromkeys(as_text, object),
-        na_values=list(missing),
-        keep_default_na=False,
-        skipinitialspace=True,
-        low_memory=False,
-        **_EXACT_FLOATS,
-    ).set_axis(list(layout.rows))
-    text = {}
-    for name in text_columns(table):
-        tidied = {cell: tidy(str(cell)) for cell in table[name].dropna().unique()}
-        column = table[name].map(tidied).astype(object)
-        text[name] = column.mask(column.isin(missing))
-    numbers = table.drop(columns=list(text))
-    numbers = pd.DataFrame(numbers.to_numpy(np.float64), numbers.index, numbers.columns)
-    return pd.concat([numbers, pd.DataFrame(text, table.index)], axis=1)[names]
+def _missing_codes(options: DataOptions, mark: str | None) -> list[float | None]:
+    """A code such as -999 also stands for -999.0."""
+    return [code.read(mark or ".") for code in map(parse_number, options.missing) if code]
 
 
-def _likely_mark(layout: Layout) -> str:
-    sample = "".join(islice(layout.rows.values(), SAMPLE_RECORDS))
-    commas, points = (len(re.findall(rf"\d[{mark}]\d", sample)) for mark in ",.")
-    return "," if layout.separator != "," and commas > points else "."
-
-
-def _shows_a_fraction(table: pd.DataFrame) -> bool:
-    """Whether some value cannot have been written as 1.234 or 1,234, and so proves the mark."""
-    sizes = np.abs(table.select_dtypes("number").to_numpy(np.float64))
-    fractional = sizes[sizes > np.floor(sizes)]
-    return bool(
-        ((fractional < 1) | (fractional > 1000) | (fractional != fractional.round(3))).any()
-    )
-
-
-def _hints_at_other_mark(table: pd.DataFrame, as_text: set[str], mark: str) -> bool:
-    names = (name for name in text_columns(table) if name not in as_text)
-    cells = (cell for name in names for cell in table[name].dropna().unique())
-    other = "," if mark == "." else "."
-    return any(
-        number.read(other) not in (None, number.read(mark))
-        for number in filter(None, map(parse_number, cells))
-    )
-
-
-def _without_total(table: pd.DataFrame, levels: Container[str], report: Report) -> pd.DataFrame:
-    """Remove a spreadsheet's closing rows, whose label is no value of its column elsewhere."""
-    for name in text_columns(table):
-        label = table[name].iloc[-1]
-        is_total = (
-            isinstance(label, str) and _TOTAL.fullmatch(label) and folded(label) not in levels
+def _require_no_errors(column: pd.Series) -> None:
+    """A spreadsheet's error is neither a category nor, unless the user says so, a gap."""
+    for code in column[column.isin(SPREADSHEET_ERRORS)].iloc[:1]:
+        problem, cure = "is a spreadsheet's error", "Correct it"
+        if code == UNCALCULATED:
+            problem, cure = "is a formula with no saved result", "Save it from a spreadsheet"
+        raise ValueError(
+            f"{place(column, code)} {problem}. {cure}, mark it with --missing {code!r}, "
+            "or leave the column out."
         )
-        if is_total and len(table) > 1 and (table[name] == label).sum() == 1:
-            report(f"Skipped as a summary of the other rows: line {table.index[-1]}, {label!r}.")
-            return _without_total(table.iloc[:-1], levels, report)
-    return table
 
 
 def _require_finite(numbers: pd.DataFrame) -> None:

@@ -27,3 +27,5 @@ class Clip:
     playback: Playback = Playback()
     #: What the user should know about how it is read.
     notes: tuple[str, ...] = ()
+    #: How many frames it declares; 0 if it does not say.
+    length: int = 0

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from fista.files.limits import Limits
 from fista.files.pictures.picture import Picture
 from fista.files.videos.clip import Clip, NamedFrames, Playback
 from fista.files.videos.pyav import local_address, require_pyav
@@ -33,8 +34,8 @@ _ORIENTATIONS = {
 }
 
 
-def open_container(path: Path) -> Clip:
-    with _video_stream(path) as stream:
+def open_container(path: Path, limits: Limits) -> Clip:
+    with _video_stream(path, limits) as stream:
         first = next(_decode(path, stream), None)
         if first is None:
             raise ValueError(f"{path} has no frames. Give another video.")
@@ -42,17 +43,17 @@ def open_container(path: Path) -> Clip:
         rate = stream.average_rate or stream.guessed_rate or Playback.rate
         aspect = stream.sample_aspect_ratio or Playback.pixel_aspect
         playback = Playback(Fraction(rate), Fraction(1 / aspect if turn[0] else aspect))
-        frames = partial(_frames, path, _pixel_format(first.format), _ORIENTATIONS[turn])
-    return Clip(frames, (path,), playback)
+        frames = partial(_frames, path, limits, _pixel_format(first.format), _ORIENTATIONS[turn])
+        return Clip(frames, (path,), playback, length=stream.frames)
 
 
 def _frames(
-    path: Path, pixel_format: str, orientation: int, start: int, stop: int | None
+    path: Path, limits: Limits, pixel_format: str, orientation: int, start: int, stop: int | None
 ) -> NamedFrames:
     kind: Any = "grey" if pixel_format.startswith("gray") else "colour"
     # One converter for all: each frame would otherwise set up its own.
     converter = require_pyav().video.reformatter.VideoReformatter()
-    with _video_stream(path) as stream:
+    with _video_stream(path, limits) as stream:
         for index, frame in enumerate(_decode(path, stream)):
             if index >= start:  # Seeking is not exact in every container, so we count.
                 pixels = converter.reformat(frame, format=pixel_format).to_ndarray()
@@ -62,7 +63,7 @@ def _frames(
 
 
 @contextmanager
-def _video_stream(path: Path) -> Iterator[Any]:
+def _video_stream(path: Path, limits: Limits) -> Iterator[Any]:
     av = require_pyav()
     try:
         container = av.open(
@@ -84,6 +85,9 @@ def _video_stream(path: Path) -> Iterator[Any]:
             raise ValueError(f"{path} has no video track. Give another file.")
         if streams[0].codec_context is None:
             raise ValueError(f"{path} has a codec that PyAV cannot decode. Convert it to H.264.")
+        decoder = streams[0].codec_context
+        finding = f"{path}: Each frame has {{}} pixels"
+        limits.require("pixels", decoder.width * decoder.height, finding, "Shrink the video")
         yield streams[0]
 
 

@@ -4,6 +4,7 @@ import re
 from functools import partial
 from pathlib import Path
 
+from fista.files.limits import Limits
 from fista.files.options import listing
 from fista.files.pictures.formats import FORMATS
 from fista.files.pictures.read import read_picture
@@ -13,7 +14,7 @@ from fista.files.videos.clip import Clip, NamedFrames
 _SUFFIXES = {suffix for form in FORMATS for suffix in form.suffixes}
 
 
-def open_folder(path: Path) -> Clip:
+def open_folder(path: Path, limits: Limits) -> Clip:
     entries = sorted(
         (entry for entry in path.iterdir() if not entry.name.startswith(".")),
         key=lambda entry: (_natural(entry.stem), entry.name),
@@ -26,11 +27,11 @@ def open_folder(path: Path) -> Clip:
         )
     others = [entry.name for entry in entries if entry.suffix.lower() not in _SUFFIXES]
     notes = (f"Left out, as not PNG, JPEG, TIFF or .npy: {listing(others, 3)}.",) if others else ()
-    return Clip(partial(_frames, files), files, notes=notes)
+    return Clip(partial(_frames, files, limits), files, notes=notes, length=len(files))
 
 
-def _frames(files: tuple[Path, ...], start: int, stop: int | None) -> NamedFrames:
-    reading = Reading(report=lambda _: None)
+def _frames(files: tuple[Path, ...], limits: Limits, start: int, stop: int | None) -> NamedFrames:
+    reading = Reading(report=lambda _: None, limits=limits)
     for file in files[start:stop]:
         picture = read_picture(file, reading)
         if len(picture.shape) != 2 or picture.kind == "channels":

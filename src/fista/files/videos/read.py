@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from fista.files.compression import ZIP
+from fista.files.limits import DEFAULT_LIMITS, Limits
 from fista.files.pictures.formats import FORMATS
 from fista.files.pictures.picture import Pixels, depth, extent
 from fista.files.videos.clip import Clip
@@ -19,7 +21,13 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601
 
 
 def read_frames(
-    path: Path, *, start: int = 0, stop: int | None = None, scale: float = 1.0, grey: bool = False
+    path: Path,
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    scale: float = 1.0,
+    grey: bool = False,
+    limits: Limits = DEFAULT_LIMITS,
 ) -> Iterator[Pixels]:
     """The frames of a video file, a folder of pictures or a .npy or .npz stack.
 
@@ -27,7 +35,10 @@ def read_frames(
     (H, W) or (H, W, 3). Fewer than two, like any other fault, raise ValueError when it is found.
     """
     count, first_name, first_form = 0, "", ""
-    with closing(open_clip(path).frames(start, stop)) as frames:
+    clip, cure = open_clip(path, limits), "Choose a range with --frames"
+    declared = min(clip.length, stop or clip.length) - start
+    limits.require("frames", declared, f"{path} has {{}} frames", cure)
+    with closing(clip.frames(start, stop)) as frames:
         for name, frame in frames:
             if count == 0:
                 first_name, first_form = name, describe(frame)
@@ -37,6 +48,7 @@ def read_frames(
                     "Give frames of one size and depth, or choose a range with --frames."
                 )
             count += 1
+            limits.require("frames", count, f"{path} has {{}} frames or more", cure)
             yield _shrink(_grey(frame) if grey else frame, scale)
     if count < 2:
         whole = start == 0 and stop is None
@@ -47,11 +59,11 @@ def read_frames(
         )
 
 
-def open_clip(path: Path) -> Clip:
+def open_clip(path: Path, limits: Limits = DEFAULT_LIMITS) -> Clip:
     """The content, not the name, gives a file's format."""
     try:
         if path.is_dir():
-            return open_folder(path)
+            return open_folder(path, limits)
         if path.exists() and not path.is_file():
             raise ValueError(f"{path} is a pipe or a device. Record it to a file first.")
         if not path.exists() and re.match(r"\w{2,}:/", path.as_posix()):
@@ -62,8 +74,8 @@ def open_clip(path: Path) -> Clip:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if not start:
         raise ValueError(f"{path} is empty. Save or copy it again.")
-    if start.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
-        return open_stack(path, archive=start.startswith(b"PK"))
+    if start.startswith((b"\x93NUMPY", *ZIP)):
+        return open_stack(path, limits, archive=start.startswith(b"PK"))
     moving = b"acTL" in start or path.suffix.lower() in (".mjpeg", ".mjpg")
     for form in FORMATS:
         if start.startswith(form.signatures) and not moving:
@@ -71,7 +83,7 @@ def open_clip(path: Path) -> Clip:
                 f"{path} is a {form.name} picture, which counts as a single frame. "
                 "Give a folder with a file for each frame, a video or a .npy stack."
             )
-    return open_container(path)
+    return open_container(path, limits)
 
 
 def describe(frame: Pixels) -> str:

@@ -12,20 +12,28 @@ from typing import IO
 
 import numpy as np
 
+from fista.files.damage import Unsuitable, decoding
+from fista.files.limits import Limits
+from fista.files.npy_header import read_header, require_real
 from fista.files.options import listing
-from fista.files.pictures.npy import read_header, require_real
 from fista.files.pictures.picture import Picture, Pixels
 from fista.files.pictures.read import plain, require_finite
-from fista.files.pictures.reading import Unsuitable, decoding
 from fista.files.videos.clip import Clip, NamedFrames
 
 _CHANNELS = (1, 3, 4)  # Grey, RGB and RGBA.
 
 
-def open_stack(path: Path, *, archive: bool) -> Clip:
+def open_stack(path: Path, limits: Limits, *, archive: bool) -> Clip:
     with _reading(path):
         member = _choose_member(path) if archive else None
-    return Clip(partial(_frames, path, member), (path,))
+        with _array_file(path, member) as (file, _):
+            shape, by_columns, dtype = read_header(file)
+        require_real(dtype)
+        _require_frames(shape)
+        limits.require("pixels", shape[1] * shape[2], "Each frame has {} pixels", "Crop them")
+        if archive and by_columns:  # Any other is read a frame at a time, and never unpacked.
+            limits.require("bytes", math.prod(shape) * dtype.itemsize, "It unpacks to {} bytes")
+    return Clip(partial(_frames, path, member), (path,), length=shape[0])
 
 
 @contextmanager
@@ -72,17 +80,21 @@ def _frames(path: Path, member: str | None, start: int, stop: int | None) -> Nam
         index += 1
 
 
+@contextmanager
+def _array_file(path: Path, member: str | None) -> Iterator[tuple[IO[bytes], int]]:
+    """The .npy file, and its size."""
+    with path.open("rb") as file:
+        if member is None:
+            yield file, path.stat().st_size
+        else:
+            with zipfile.ZipFile(file) as archive, archive.open(member) as packed:
+                yield packed, archive.getinfo(member).file_size
+
+
 def _samples(path: Path, member: str | None, start: int, stop: int | None) -> Iterator[Pixels]:
     with ExitStack() as opened:
-        file: IO[bytes] = opened.enter_context(path.open("rb"))
-        size = path.stat().st_size
-        if member is not None:
-            archive = opened.enter_context(zipfile.ZipFile(file))
-            file = opened.enter_context(archive.open(member))
-            size = archive.getinfo(member).file_size
+        file, size = opened.enter_context(_array_file(path, member))
         shape, by_columns, dtype = read_header(file)
-        require_real(dtype)
-        _require_frames(shape)
         offset, frame_bytes = file.tell(), math.prod(shape[1:]) * dtype.itemsize
         if size < offset + shape[0] * frame_bytes:
             raise EOFError(f"{(size - offset) // frame_bytes:,} of {shape[0]:,} frames are there")

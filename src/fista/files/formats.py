@@ -1,0 +1,125 @@
+"""Recognise a data file by its content, and unpack it."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from enum import Enum
+from pathlib import Path
+from typing import NamedTuple
+
+from fista.files.compression import ZIP, decompress, only_member, open_zip, read_bytes
+from fista.files.matrices.svmlight import is_svmlight
+from fista.files.options import DataOptions, Report
+from fista.files.text import decode
+
+
+class Format(Enum):
+    TEXT = "delimited text"
+    EXCEL = "an Excel workbook"
+    PARQUET = "a Parquet file"
+    SVMLIGHT = "an svmlight file"
+    MARKET = "a Matrix Market file"
+    NPZ = "an .npz archive"
+    MATLAB = "a MATLAB file"
+
+    @property
+    def is_table(self) -> bool:
+        return self in (Format.TEXT, Format.EXCEL, Format.PARQUET)
+
+
+class Source(NamedTuple):
+    """A format of text has its `text`, and any other its `content`."""
+
+    format: Format
+    content: bytes = b""
+    text: str = ""
+
+
+_BINARY = {
+    rb"\xd0\xcf\x11\xe0": Format.EXCEL,
+    rb"PAR1\x15": Format.PARQUET,
+    rb".{124}(\0[\1\2]IM|[\1\2]\0MI)": Format.MATLAB,
+}
+_UNREAD = {
+    rb"\x93NUMPY": "a single NumPy array",
+    rb"\x89HDF": "an HDF5 file",
+    rb"\x80[\x02-\x05]": "a pickle, which could run code if opened",
+    rb"MATLAB \d\.\d MAT-file": "a damaged MATLAB file",
+    rb"# Created by Octave": "in Octave's own format, unlike what save -v7 writes",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    rb".{257}ustar[\0 ]": "a tar archive",
+    rb"ARROW1": "an Arrow or Feather file",
+    rb"SQLite format 3": "an SQLite database",
+    rb"RD[XA]\d\n|X\n\0\0\0": "an R data file",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "HTML or XML",
+    rb"\s*(\[\s*)?\{\s*\"": "JSON",
+}
+_CURE = "Save the data as CSV, .xlsx, Parquet, svmlight, Matrix Market, .npz or .mat."
+
+_ANY_TABLE = {"target", "drop", "categorical", "missing", "decimal"}
+_ANY_MATRIX = {"target", "target_file", "transpose"}
+_FLAGS = {
+    Format.TEXT: _ANY_TABLE | {"header_line", "separator", "encoding"},
+    Format.EXCEL: _ANY_TABLE | {"header_line", "sheet"},
+    Format.PARQUET: _ANY_TABLE,
+    Format.SVMLIGHT: {"encoding", "first_index"},
+    Format.MARKET: _ANY_MATRIX | {"encoding"},
+    Format.NPZ: _ANY_MATRIX | {"matrix"},
+    Format.MATLAB: _ANY_MATRIX | {"matrix"},
+}
+
+
+@contextmanager
+def open_data(path: Path, options: DataOptions, report: Report) -> Iterator[Source]:
+    """Errors in the block gain the file's name."""
+    try:
+        source = _recognise(read_bytes(path, options.limits), options, report)
+        _refuse_idle_flags(options, source.format)
+        yield source
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _recognise(
+    content: bytes, options: DataOptions, report: Report, *, is_member: bool = False
+) -> Source:
+    content = decompress(content, options.limits)
+    if content.startswith(ZIP):
+        archive = open_zip(content, options.limits)
+        names = archive.namelist()
+        if "xl/workbook.bin" in names or "content.xml" in names:
+            raise ValueError(f"This is an .xlsb or OpenDocument workbook. {_CURE}")
+        if any(name.startswith("xl/") for name in names):
+            return Source(Format.EXCEL, content)
+        if any(name.endswith(".npy") for name in names):
+            return Source(Format.NPZ, content)
+        if is_member:
+            raise ValueError("The archive holds another archive. Unpack it first.")
+        return _recognise(only_member(archive, options.limits), options, report, is_member=True)
+    for signature, known in _BINARY.items():
+        if re.match(signature, content, re.DOTALL):
+            return Source(known, content)
+    for signature, kind in _UNREAD.items():
+        if re.match(signature, content[:1024], re.DOTALL):
+            raise ValueError(f"This is {kind}. {_CURE}")
+    text = decode(content, options.encoding, report)
+    if re.match(r"(?i)\s*%+\s*MatrixMarket", text):
+        return Source(Format.MARKET, text=text)
+    is_pairs = options.separator is None and is_svmlight(text)
+    return Source(Format.SVMLIGHT if is_pairs else Format.TEXT, text=text)
+
+
+def _refuse_idle_flags(options: DataOptions, found: Format) -> None:
+    used = _FLAGS[found] | {"limits"} | ({"decimal"} if options.target_file else set())
+    for field in fields(options):
+        value = getattr(options, field.name)
+        if (
+            field.name not in used
+            and value != field.default
+            and (field.name, value) != ("target", "y")
+        ):
+            flag = "--" + field.name.replace("_", "-")
+            raise ValueError(f"{flag} does not apply to {found.value}. Leave {flag} out.")

@@ -1,0 +1,102 @@
+"""Parse the rows of delimited text, with the decimal mark that the file shows."""
+
+import io
+import re
+from collections.abc import Container, Iterable
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from fista.files.options import DataOptions, Report
+from fista.files.tables.cells import folded, parse_number
+from fista.files.tables.layout import Layout
+from fista.files.tables.records import SAMPLE_RECORDS
+from fista.files.tables.table import Cells, missing_cells, text_columns, tidied
+
+# Before 3.1, pandas drops digits unless told not to; from 3.1 on, telling it draws a warning.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_TOTAL = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|gesamt|mean|average):?")
+
+
+def parse_delimited(
+    layout: Layout,
+    names: list[str],
+    as_text: set[str],
+    options: DataOptions,
+    report: Report,
+    *,
+    levels: Container[str] = (),
+) -> Cells:
+    """`levels` are known categories, folded: a last row with one of them is not a summary."""
+    # pandas converts plain numbers quickly, but would take 1.234 at face value in a file where
+    # the point groups thousands. Wherever that is possible, every column is examined as text.
+    mark = options.decimal or _likely_mark(layout)
+    table = _parse(layout, names, as_text, options, mark)
+    is_usual = mark == "." and layout.separator != ";"
+    settled = options.decimal is not None or (
+        (is_usual or _shows_a_fraction(table)) and not _hints_at_other_mark(table, as_text, mark)
+    )
+    if not settled:
+        table = _parse(layout, names, names, options, mark)
+    return Cells(_without_total(table, levels, report), as_text, mark if settled else None)
+
+
+def _parse(
+    layout: Layout, names: list[str], as_text: Iterable[str], options: DataOptions, mark: str
+) -> pd.DataFrame:
+    table = pd.read_csv(
+        io.BytesIO("".join(layout.rows.values()).encode()),
+        sep=layout.separator,
+        decimal=mark,
+        header=None,
+        names=layout.names,
+        usecols=names,
+        index_col=False,
+        dtype=dict.fromkeys(as_text, object),
+        na_values=list(missing_cells(options)),
+        keep_default_na=False,
+        skipinitialspace=True,
+        low_memory=False,
+        **_EXACT_FLOATS,
+    )
+    return tidied(table.set_axis(list(layout.rows))[names], options)
+
+
+def _likely_mark(layout: Layout) -> str:
+    sample = "".join(islice(layout.rows.values(), SAMPLE_RECORDS))
+    commas, points = (len(re.findall(rf"\d[{mark}]\d", sample)) for mark in ",.")
+    return "," if layout.separator != "," and commas > points else "."
+
+
+def _shows_a_fraction(table: pd.DataFrame) -> bool:
+    """Whether some value cannot have been written as 1.234 or 1,234, and so proves the mark."""
+    sizes = np.abs(table.select_dtypes("number").to_numpy(np.float64))
+    fractional = sizes[sizes > np.floor(sizes)]
+    return bool(
+        ((fractional < 1) | (fractional > 1000) | (fractional != fractional.round(3))).any()
+    )
+
+
+def _hints_at_other_mark(table: pd.DataFrame, as_text: set[str], mark: str) -> bool:
+    names = (name for name in text_columns(table) if name not in as_text)
+    cells = (cell for name in names for cell in table[name].dropna().unique())
+    other = "," if mark == "." else "."
+    return any(
+        number.read(other) not in (None, number.read(mark))
+        for number in filter(None, map(parse_number, cells))
+    )
+
+
+def _without_total(table: pd.DataFrame, levels: Container[str], report: Report) -> pd.DataFrame:
+    """Remove a spreadsheet's closing rows, whose label is no value of its column elsewhere."""
+    for name in text_columns(table):
+        label = table[name].iloc[-1]
+        is_total = (
+            isinstance(label, str) and _TOTAL.fullmatch(label) and folded(label) not in levels
+        )
+        if is_total and len(table) > 1 and (table[name] == label).sum() == 1:
+            report(f"Skipped as a summary of the other rows: line {table.index[-1]}, {label!r}.")
+            return _without_total(table.iloc[:-1], levels, report)
+    return table
