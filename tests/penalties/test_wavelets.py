@@ -39,8 +39,16 @@ def test_the_transform_is_orthogonal_on_any_shape(shape, wavelet):
     penalty, units = fista.WaveletL1(1, wavelet, levels=3), np.eye(np.prod(shape))
     W = np.stack([penalty._bands(unit.reshape(shape)).ravel() for unit in units])
     np.testing.assert_allclose(W @ W.T, units, atol=1e-14)
-    x = picture(shape)
-    np.testing.assert_allclose(penalty.prox(x, 0), x, atol=1e-13)
+    x = picture(shape, float)
+    expected = W @ pywt.threshold(x.ravel() @ W, 0.5)
+    np.testing.assert_allclose(penalty.prox(x, 0.5).ravel(), expected, atol=1e-13)
+    assert not penalty.prox(x, 100).any()
+
+
+def test_a_bright_picture_is_certified_in_single_precision():
+    y = (100 + picture((64, 64))).astype(np.complex64)
+    loss = fista.LeastSquares(fista.Operator(np.positive, np.positive, y.shape), y)
+    assert fista.solve(loss, fista.WaveletL1(0.5)).status == "converged"
 
 
 @pytest.mark.parametrize("dtype", [np.float32, complex])
@@ -51,7 +59,7 @@ def test_the_kernels_agree_with_python_and_with_another_array_library(dtype, mon
     assert portable.dtype == dtype
     np.testing.assert_allclose(portable, compiled, atol=tolerance)
     monkeypatch.setattr(stage, "filter_axis", stage.filter_axis.python)
-    monkeypatch.setattr(wavelet_l1, "shrink", wavelet_l1.shrink.python)
+    monkeypatch.setattr(wavelet_l1, "clip", wavelet_l1.clip.python)
     np.testing.assert_allclose(penalty.prox(x, 1), compiled, atol=tolerance)
 
 

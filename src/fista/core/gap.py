@@ -14,6 +14,7 @@ import numpy as np
 from fista.core.analysis_gap import analysis_points
 from fista.core.arrays import Array, epsilon, inner, is_numpy, namespace, norm, size
 from fista.core.loss import Loss
+from fista.core.one_sided import OneSidedProjection
 from fista.core.penalty import (
     Analysis,
     HasConjugate,
@@ -67,6 +68,9 @@ class Certifier:
         self._reserve: Subgradients | None = None
         if loss.has_dual and not (scales and self._is_norm):
             self._prepare_movers(like, is_small=size(like) <= limit)
+        one_sided = None if self.has_dual else getattr(penalty, "one_sided_entries", None)
+        if loss.has_dual and one_sided is not None and one_sided.size <= limit:
+            self.has_dual, self._projection = True, OneSidedProjection(loss, one_sided)
         #: Whether the gap is only the square of x's error.
         self.is_second_order = isinstance(self._mover, Subgradients)
 

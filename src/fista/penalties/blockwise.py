@@ -27,7 +27,8 @@ class Blockwise(BuiltInPenalty):
     Entries of no block are free.
 
     >>> from fista import L1, NonNegative
-    >>> Blockwise([(slice(2), L1(1.0)), ([2], NonNegative())]).prox([3.0, 0.5, -1.0, -1.0], step=1.0)
+    >>> penalty = Blockwise([(slice(2), L1(1.0)), ([2], NonNegative())])
+    >>> penalty.prox([3.0, 0.5, -1.0, -1.0], step=1.0)
     array([ 2.,  0.,  0., -1.])
     """
 

@@ -1,25 +1,24 @@
 """The convex conjugate of a penalty."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, cast_like, epsilon, size
+from fista.core.arrays import Array, cast_like, epsilon, scalar, size
 from fista.core.penalty import Norm, can, conjugate_at, free_entries_of, has_dual_points
-from fista.penalties.base import BuiltInPenalty
-from fista.penalties.constraint import rounding
+from fista.penalties.base import BuiltInPenalty, as_point
+from fista.penalties.constraint import Ball, rounding
 from fista.penalties.l1 import L1
 from fista.penalties.l1_ball import L1Ball
 from fista.penalties.l2_ball import L2Ball
 from fista.penalties.l2_norm import L2Norm
 from fista.penalties.linf import LInf
 from fista.penalties.linf_ball import LInfBall
-from fista.penalties.nuclear import Nuclear
-from fista.penalties.nuclear_ball import NuclearBall
 
 # A norm's conjugate is the ball of its dual norm.
-_BALLS: dict[type, Any] = {L2Norm: L2Ball, LInf: L1Ball, Nuclear: NuclearBall}
+_BALLS: dict[type, Any] = {L2Norm: L2Ball, LInf: L1Ball}
 _NORMS = {ball: norm for norm, ball in _BALLS.items()} | {LInfBall: L1}
 
 
@@ -43,9 +42,12 @@ class Conjugate(BuiltInPenalty):
 
     def __init__(self, penalty: Any) -> None:
         self._penalty = penalty
-        # R* is never negative just when R(0) is zero, and is bounded only if R is finite.
+        # R* is never negative where R is a norm, and any θ is a dual point where R is finite.
         self.is_exact = penalty.is_exact and can(penalty, Norm)
         self.has_gap = self.is_exact and _is_finite(penalty)
+        if isinstance(penalty, Ball) and (radius := scalar(penalty._radius)):
+            self.dual_norm: Callable[[Any], float] = lambda v: penalty._length(as_point(v)) / radius
+            self.is_exact = self.has_gap = True
 
     def __repr__(self) -> str:
         return f"({self._penalty!r}).conjugated()"
@@ -55,12 +57,11 @@ class Conjugate(BuiltInPenalty):
         return value if scale >= 1 - rounding(x) * math.sqrt(size(x)) else math.inf
 
     def _prox(self, x: Array, step: float) -> Array:
-        is_set = not hasattr(self._penalty, "conjugate")
-        if is_set:
-            # The first pass may cancel most digits of a point that is far from the set.
-            x = self._moreau(self._moreau(x, 1.0), 1.0)
-        else:
-            x = self._moreau(x, step if step > 0 else epsilon(x))
+        x = self._moreau(x, step if step > 0 else epsilon(x))
+        if conjugate_at(self._penalty, x)[0] == 1:
+            return x
+        # Cancellation has left x outside the domain, and a very short step projects it back.
+        x = self._moreau(x, epsilon(x))
         scale = conjugate_at(self._penalty, x)[0]
         return x * scale if 1 - math.sqrt(epsilon(x)) < scale < 1 else x
 
@@ -73,6 +74,8 @@ class Conjugate(BuiltInPenalty):
         return rest * cast_like(np.isin(np.arange(size(x)), free, invert=True).reshape(x.shape), x)
 
     def conjugate(self, v: Array) -> tuple[float, float]:
+        if isinstance(self._penalty, Ball) and self.has_gap:
+            return 1 / max(self.dual_norm(v), 1.0), 0.0
         return 1.0, self._penalty(v)
 
     def conjugated(self) -> BuiltInPenalty:

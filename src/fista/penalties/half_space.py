@@ -42,17 +42,22 @@ class HalfSpace(Constraint):
         return _is_below(x, *self._plane(x))
 
     def _project(self, x: Array) -> Array:
-        xp, (unit, distance) = namespace(x), self._plane(x)
-        if inner(unit, x) <= distance:
+        unit, distance = self._plane(x)
+        if _height(x, unit) <= distance:
             return copy(x)
         for _ in range(_PASSES):
-            height = xp.sum(xp.real(xp.conj(unit) * x) if is_complex(x) else unit * x)
-            x = x - unit * (height - distance)
+            x = x - unit * (_height(x, unit) - distance)
             if _is_below(x, unit, distance) and _is_below(x, -unit, -distance):
                 break
         return x
 
 
+def _height(x: Array, unit: Array) -> Array:
+    """By a pairwise sum, since BLAS's errors add up where entries are equal."""
+    xp = namespace(x)
+    return xp.sum(xp.real(xp.conj(unit) * x) if is_complex(x) else unit * x)
+
+
 def _is_below(x: Array, unit: Array, distance: Array) -> bool:
     xp = namespace(x)
-    return bool(inner(unit, x) - distance <= rounding(x) * inner(xp.abs(unit), xp.abs(x)))
+    return bool(_height(x, unit) - distance <= rounding(x) * inner(xp.abs(unit), xp.abs(x)))

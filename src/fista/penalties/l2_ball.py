@@ -1,6 +1,6 @@
 """The ℓ2 ball."""
 
-from fista.core.arrays import Array, copy, norm
+from fista.core.arrays import Array, copy, scalar
 from fista.core.checks import beside
 from fista.penalties.constraint import Ball
 from fista.penalties.l2_norm import length_of
@@ -14,7 +14,7 @@ class L2Ball(Ball):
     """
 
     def _length(self, x: Array) -> float:
-        return norm(x)
+        return scalar(length_of(x))
 
     def _project(self, x: Array) -> Array:
         length, radius = length_of(x), beside("radius", self._radius, x)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, is_numpy, namespace, norm, root, scalar
+from fista.core.arrays import Array, Shape, is_numpy, namespace, norm, root, scalar, total
 from fista.core.checks import as_parameter, beside, require_nonnegative
 from fista.penalties.base import BuiltInPenalty, as_point
 
@@ -13,7 +13,8 @@ from fista.penalties.base import BuiltInPenalty, as_point
 def length_of(x: Array) -> Any:
     """‖x‖₂, in a form that keeps the precision of x and has a gradient."""
     if is_numpy(x):
-        return norm(x)
+        # A pairwise sum, since BLAS's errors add up where entries are equal.
+        return math.sqrt(total(np.square(np.abs(x), dtype=np.float64)))
     xp = namespace(x)
     magnitudes = xp.abs(x)
     peak = scalar(xp.max(magnitudes)) or 1.0  # Squares would overflow in single precision.

@@ -23,6 +23,9 @@ class NuclearBall(Ball):
         _require_matrix(x)
         return Nuclear(1.0)._value(x)
 
+    def conjugate(self, v: Array) -> tuple[float, float]:
+        return 1.0, scalar(self._radius) * Nuclear(1.0).dual_norm(v)
+
     def _slack(self, x: Array) -> float:
         # Rounding lifts each of the singular values that should be zero.
         return rounding(x) * math.sqrt(min(x.shape))

@@ -9,6 +9,7 @@ from fista.core.arrays import (
     device,
     epsilon,
     is_complex,
+    is_zero,
     namespace,
     norm,
     random_like,
@@ -93,7 +94,10 @@ class OrthogonalL1(BuiltInPenalty):
         return self._l1._value(self._coefficients(x))
 
     def _prox(self, x: Array, step: float) -> Array:
-        return self._synthesis(self._l1._prox(self._coefficients(x), step), x)
+        coefficients = self._coefficients(x)
+        kept = self._l1._prox(coefficients, step)
+        # A round trip's rounding error would be in scale with x, and keep the gap open.
+        return x * 0 if is_zero(kept) else x - self._synthesis(coefficients - kept, x)
 
     def dual_norm(self, v: Any) -> float:
         """The largest |(Wv)ⱼ|/weightⱼ."""

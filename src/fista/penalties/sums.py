@@ -82,7 +82,7 @@ def _exact_sum(terms: list[Any]) -> Any:
     others = [term for term in terms if not isinstance(term, L1 | Box)]
     if not others:
         return _entrywise(l1, l2, box)
-    others.sort(key=lambda term: isinstance(term, _RADIAL))
+    others.sort(key=lambda term: (isinstance(term, _RADIAL), isinstance(term, L2Ball)))
     exact = _joined(others[0], l1, box)
     if exact is not None and len(others) > 1:
         is_conic = isinstance(others[0], _HOMOGENEOUS) and (box is None or _is_orthant(box))

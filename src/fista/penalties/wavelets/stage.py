@@ -51,7 +51,7 @@ def apply(stage: Stage, x: Array, axis: int) -> Array:
         return _apply_portably(stage, x, axis)
     shape = (math.prod(x.shape[:axis]), x.shape[axis], -1)
     out = np.empty(x.shape, x.dtype)
-    x = np.require(x, requirements="CW")  # One signature, so one compilation.
+    x = np.require(x, requirements=["C", "W"])  # One signature, so one compilation.
     filter_axis(stage.taps.astype(x.dtype), *stage[1:], x.reshape(shape), out.reshape(shape))
     return out
 

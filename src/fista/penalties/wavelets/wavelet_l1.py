@@ -80,11 +80,16 @@ class WaveletL1(BuiltInPenalty):
 
     def _prox(self, x: Array, step: float) -> Array:
         bands, threshold = self._bands(x), step * beside("weight", self._weight, x)
+        # Subtracting what the threshold removes leaves a rounding error in scale with the
+        # threshold. That of a round trip is in scale with x, and would keep the gap open.
         if is_numpy(x):
-            shrink(bands.reshape(len(bands), -1), threshold)
+            survives = clip(bands.reshape(len(bands), -1), threshold)
         else:
-            bands = bands * shrinkage(namespace(x).abs(_joined(bands)), threshold)
-        return _joined(synthesise(bands, *self._layout(tuple(x.shape))))
+            factors = shrinkage(namespace(x).abs(_joined(bands)), threshold)
+            bands, survives = bands * (1 - factors), namespace(x).any(factors > 0)
+        if not survives:
+            return x * 0
+        return x - _joined(synthesise(bands, *self._layout(tuple(x.shape))))
 
     def dual_norm(self, v: Any) -> float:
         """The largest magnitude of a coefficient, over the weight."""
@@ -112,15 +117,18 @@ def _joined(parts: Array) -> Array:
 
 
 @kernel
-def shrink(parts: Array, threshold: float) -> None:
-    """Soft-threshold in place the numbers whose one or two parts are the rows."""
-    real, imaginary = parts[0], parts[-1]
+def clip(parts: Array, threshold: float) -> int:
+    """Clip the magnitudes of the numbers whose one or two parts are the rows, and count them."""
+    real, imaginary, count = parts[0], parts[-1], 0
     if len(parts) == 1:
         for j in range(real.size):
-            real[j] -= min(max(real[j], -threshold), threshold)
-        return
+            count += not abs(real[j]) <= threshold
+            real[j] = min(max(real[j], -threshold), threshold)
+        return count
     for j in range(real.size):
         a, b = np.float64(real[j]), np.float64(imaginary[j])
         magnitude = math.sqrt(a * a + b * b)
-        factor = 1 - threshold / magnitude if magnitude > threshold else 0.0
+        count += not magnitude <= threshold
+        factor = threshold / magnitude if magnitude > threshold else 1.0
         real[j], imaginary[j] = a * factor, b * factor
+    return count
