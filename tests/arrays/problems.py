@@ -11,6 +11,11 @@ SAMPLE_WEIGHT = 1 + np.arange(30.0) % 3
 STEP = 1 / np.linalg.norm(A, 2) ** 2
 
 
+def reference(loss, penalty, tol=1e-12):
+    """NumPy's answer, by a named method, which has nothing to compile."""
+    return fista.solve(loss, penalty, method="greedy", tol=tol)
+
+
 def huber(A, y, **options):
     return fista.Huber(A, y, 1.5, **options)
 

@@ -6,7 +6,7 @@ import pytest
 import fista
 from fista.core.methods import BY_NAME
 from tests.arrays.libraries import Jax, Torch
-from tests.arrays.problems import COUNTS, LOSSES, SAMPLE_WEIGHT, STEP, A, Y
+from tests.arrays.problems import COUNTS, LOSSES, SAMPLE_WEIGHT, STEP, A, Y, reference
 from tests.oracles import FALLING, LABELS, PENALTIES, SIZE, WEIGHTS
 
 V = np.random.default_rng(1).standard_normal((3, SIZE))
@@ -28,7 +28,7 @@ def check_gradients(library, function, *arguments, one_sided=False):
         direction = np.abs(direction) if one_sided else direction
 
         def moved(h, index=index, direction=direction):
-            shifted = (a + h * direction * (i == index) for i, a in enumerate(arguments))
+            shifted = (a + h * direction if i == index else a for i, a in enumerate(arguments))
             return float(score(*map(library.array, shifted)))
 
         low, high = 0 if one_sided else -1e-8, 1e-8
@@ -156,7 +156,7 @@ def test_smooth_finds_its_own_gradient(autodiff, imaginary):
     a, b = autodiff.array(matrix), autodiff.array(y)
     loss = fista.Smooth(lambda x: (abs(a @ x - b) ** 2).sum() / 2)
     solution = fista.solve(loss, fista.L1(3), 0 * a[0])
-    expected = fista.solve(fista.LeastSquares(matrix, y), fista.L1(3), tol=1e-12).x
+    expected = reference(fista.LeastSquares(matrix, y), fista.L1(3)).x
     np.testing.assert_allclose(autodiff.numpy(solution.x), expected, atol=1e-5)
     assert type(solution.objective) is float
 

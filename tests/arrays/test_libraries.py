@@ -7,7 +7,7 @@ import pytest
 import fista
 from fista.core.methods import BY_NAME
 from tests.arrays.libraries import Jax, Strict, Torch
-from tests.arrays.problems import LOSSES, SAMPLE_WEIGHT, STEP, A, Y
+from tests.arrays.problems import LOSSES, SAMPLE_WEIGHT, STEP, A, Y, reference
 from tests.oracles import FALLING, LABELS, PENALTIES, SIZE
 
 V = np.random.default_rng(1).standard_normal((2, SIZE)) * 2
@@ -16,7 +16,7 @@ V = np.random.default_rng(1).standard_normal((2, SIZE)) * 2
 @pytest.mark.parametrize("dtype", ["float32", "float64", "complex64", "complex128"])
 def test_the_same_lasso_has_the_same_answer(library, dtype):
     matrix, y = (A + 1j * A[::-1], Y + 2j) if "complex" in dtype else (A, Y)
-    best = fista.solve(fista.LeastSquares(matrix, y), fista.L1(3), tol=1e-13)
+    best = reference(fista.LeastSquares(matrix, y), fista.L1(3))
     loss = fista.LeastSquares(library.array(matrix.astype(dtype)), library.array(y.astype(dtype)))
     solution = fista.solve(loss, fista.L1(3))
     x = library.numpy(solution.x)
@@ -40,7 +40,7 @@ def test_each_loss_has_numpys_minimum(library, name, intercept):
     def run(array):
         kind, matrix, y = LOSSES[name]
         loss = kind(array(matrix), array(y), sample_weight=array(SAMPLE_WEIGHT), intercept=intercept)
-        return fista.solve(loss, fista.L1(8), tol=1e-4)
+        return fista.solve(loss, fista.L1(8), method="greedy", tol=1e-4)
 
     expected, solution = run(np.array), run(library.array)
     assert solution.status == "converged"
@@ -53,7 +53,7 @@ def test_a_sum_of_an_envelope_and_an_operators_loss_has_numpys_minimiser(library
         flip = fista.Operator(lambda x: x.T, lambda v: v.T, (4, 3))
         loss = fista.LeastSquares(flip, array(V[0].reshape(3, 4)))
         loss += fista.MoreauEnvelope(fista.L1(0.5), array(V[1].reshape(4, 3)))
-        return fista.solve(loss, fista.Nuclear(2), tol=1e-10).x
+        return fista.solve(loss, fista.Nuclear(2), method="greedy", tol=1e-10).x
 
     np.testing.assert_allclose(library.numpy(run(library.array)), run(np.array), atol=1e-6)
 
@@ -79,7 +79,7 @@ def test_weights_and_labels_may_be_the_librarys_arrays(library):
 
     loss = fista.LeastSquares(library.array(A), library.array(Y))
     for penalty, plain in zip(penalties(library.array), penalties(np.array), strict=True):
-        expected = fista.solve(fista.LeastSquares(A, Y), plain, tol=1e-12).x
+        expected = reference(fista.LeastSquares(A, Y), plain).x
         np.testing.assert_allclose(library.numpy(fista.solve(loss, penalty).x), expected, atol=1e-4)
     with pytest.raises(ValueError, match="weight contains -1"):
         fista.L1(library.array([1.0, -1.0]))
@@ -89,7 +89,7 @@ def test_weights_and_labels_may_be_the_librarys_arrays(library):
 def test_single_precision_bears_data_whose_squares_it_cannot_hold(library, scale):
     loss = fista.LeastSquares(*(library.array(v.astype("float32")) for v in (A, Y * scale)))
     solution = fista.solve(loss, fista.L1(3 * scale))
-    expected = fista.solve(fista.LeastSquares(A, Y), fista.L1(3)).x
+    expected = reference(fista.LeastSquares(A, Y), fista.L1(3)).x
     np.testing.assert_allclose(library.numpy(solution.x) / scale, expected, atol=1e-3)
 
 

@@ -139,7 +139,8 @@ def _portable_inner(a: Array, b: Array) -> float:
     def plain(a: Array, b: Array) -> float:
         return total(xp.real(xp.conj(a) * b) if is_complex(a) else a * b)
 
-    result = plain(a, b)
+    with np.errstate(all="ignore"):  # Some libraries are NumPy inside.
+        result = plain(a, b)
     is_single = isinstance(result, float) and epsilon(a) > DOUBLE_EPSILON
     if not is_single or _SINGLE_RANGE[0] < abs(result) < _SINGLE_RANGE[1]:
         return result

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 from fista.core.arrays import Array, epsilon, largest, namespace, size, total
-from fista.core.autodiff import is_tracked
+from fista.core.autodiff import is_tracked, keeping_gradients
 from fista.losses.entropy import divergence
 from fista.losses.pointwise import PointwiseLoss
 
@@ -42,8 +42,9 @@ class KullbackLeibler(PointwiseLoss):
     def start(self) -> Array:
         """A flat x with about the right total, since the loss is infinite at zero."""
         ones = self.zeros() + 1
-        gain = total(self.forward(ones)) / size(self.y)
-        return ones * (self._typical_count / gain if gain > 0 else 1.0)
+        with keeping_gradients(True):  # The iterates depend on the data through the start too.
+            gain, count = total(self.forward(ones)), total(self.y) or size(self.y)
+        return ones * (count / gain if gain > 0 else 1.0)
 
     def _values(self, u: Array) -> Array:
         xp = namespace(u)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fista.blocks.data import as_blocks, in_memory
 from fista.core.arrays import (
     DOUBLE_EPSILON,
     Array,
@@ -47,6 +48,7 @@ class Multinomial(PointwiseLoss):
         offset: Any = None,
         intercept: bool = False,
     ) -> None:
+        y = in_memory(y)
         labels = on_host(y) if is_array(y) else np.asarray(y)
         if labels.ndim != 1 or (labels != labels).any():
             raise ValueError("y must be a vector with one label for each sample, and no NaN.")
@@ -57,11 +59,14 @@ class Multinomial(PointwiseLoss):
             raise ValueError("sample_weight has two dimensions. Give one value per sample.")
         indicators = numbered[:, None] == np.arange(self.classes.size)
         home = y if is_array(y) and not is_numpy(y) else A
-        if is_array(home) and not is_numpy(home):
+        if is_array(home) and not is_numpy(home) and as_blocks(home) is None:
             indicators = namespace(home).asarray(indicators, device=device(home))
         super().__init__(
             A, indicators, sample_weight=sample_weight, offset=offset, intercept=intercept
         )
+
+    def _attach(self) -> None:
+        super()._attach()
         if isinstance(self.operator, Matrix):
             self.gram_limit, self.has_explicit_gram = EXPLICIT_GRAM_LIMIT, True
 
