@@ -11,9 +11,10 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
+from fista.blocks.data import Blocks
 from fista.core.arrays import Array
 from fista.core.solution import ConvergenceWarning
-from fista.estimators.inputs import checked_sample_weight, new_data, training_data
+from fista.estimators.inputs import checked_sample_weight, new_products, training_data
 from fista.regression.families import expected
 from fista.regression.model import Model
 from fista.regression.problem import Problem
@@ -34,7 +35,10 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
     max_iter: int | None = None
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to the samples in the rows of X: an array, a sparse matrix or a data frame."""
+        """Fit to the samples in the rows of X: an array, a sparse matrix or a data frame.
+
+        A large memory map, an HDF5 dataset or a Dask array is read a block at a time.
+        """
         return self._checked_fit(X, y, sample_weight)
 
     def _checked_fit(self, X: Any, y: Any, sample_weight: Any, **more: Any) -> Self:
@@ -43,7 +47,8 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
         try:
             shortfall = self._fit(X, y, checked_sample_weight(sample_weight, X), **more)
         except ValueError:
-            assert_all_finite(X, input_name="X", estimator_name=type(self).__name__)
+            if not isinstance(X, Blocks):
+                assert_all_finite(X, input_name="X", estimator_name=type(self).__name__)
             raise
         if shortfall:
             warnings.warn(shortfall, FitConvergenceWarning, stacklevel=3)
@@ -92,7 +97,7 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
 
     def _scores(self, X: Any) -> Array:
         check_is_fitted(self, "coef_")
-        return new_data(self, X) @ self.coef_.T + self.intercept_
+        return new_products(self, X, self.coef_.T) + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

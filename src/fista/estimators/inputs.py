@@ -7,6 +7,7 @@ from scipy import sparse
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
+from fista.blocks.data import as_blocks, in_memory
 from fista.core.arrays import Array
 from fista.core.checks import as_floats
 
@@ -19,11 +20,14 @@ def training_data(estimator: Any, X: Any, y: Any, *, finite: bool) -> tuple[Any,
     """Also records the features on the estimator. With `finite`, X is searched for NaN."""
     tags = estimator.__sklearn_tags__()
     classifies, multi_output = tags.estimator_type == "classifier", tags.target_tags.multi_output
-    if not finite and _is_plain(X) and _is_plain_target(y, X.shape[0], multi_output):
+    options = {"multi_output": multi_output, "y_numeric": not classifies}
+    if (blocks := as_blocks(X)) is not None:  # The loss checks it, on its first pass.
+        X, y = blocks, validate_data(estimator, y=in_memory(y), **options)
+        estimator.n_features_in_ = X.shape[1]
+    elif not finite and _is_plain(X) and _is_plain_target(y, X.shape[0], multi_output):
         estimator.n_features_in_ = X.shape[1]
         vars(estimator).pop("feature_names_in_", None)
     else:
-        options = {"multi_output": multi_output, "y_numeric": not classifies}
         X, y = _validated(estimator, X, y, ensure_all_finite=finite, **options)
     if not classifies:
         return X, (y.toarray() if sparse.issparse(y) else y).astype(X.dtype, copy=False)
@@ -32,8 +36,12 @@ def training_data(estimator: Any, X: Any, y: Any, *, finite: bool) -> tuple[Any,
     return X, y
 
 
-def new_data(estimator: Any, X: Any) -> Any:
-    return _validated(estimator, X, reset=False)
+def new_products(estimator: Any, X: Any, coefficients: Array) -> Array:
+    """X·coefficients, for samples with the features of the fit."""
+    if (blocks := as_blocks(X)) is None:
+        return _validated(estimator, X, reset=False) @ coefficients
+    validate_data(estimator, blocks, reset=False, skip_check_array=True)
+    return as_floats("X", blocks @ coefficients)
 
 
 def checked_sample_weight(given: Any, X: Any) -> Array | None:
