@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, cast_like, epsilon, scalar, size
+from fista.core.arrays import Array, cast_like, epsilon, largest, namespace, scalar, size
+from fista.core.autodiff import detached
 from fista.core.penalty import Norm, can, conjugate_at, free_entries_of, has_dual_points
 from fista.penalties.base import BuiltInPenalty, as_point
 from fista.penalties.constraint import Ball, rounding
@@ -57,11 +58,13 @@ class Conjugate(BuiltInPenalty):
         return value if scale >= 1 - rounding(x) * math.sqrt(size(x)) else math.inf
 
     def _prox(self, x: Array, step: float) -> Array:
-        x = self._moreau(x, step if step > 0 else epsilon(x))
+        # With a shorter step, x/step might overflow.
+        shortest = epsilon(x) ** 2 * (largest(namespace(x).abs(detached(x))) or 1.0)
+        x = self._moreau(x, max(step, shortest))
         if conjugate_at(self._penalty, x)[0] == 1:
             return x
         # Cancellation has left x outside the domain, and a very short step projects it back.
-        x = self._moreau(x, epsilon(x))
+        x = self._moreau(x, min(max(step, shortest), epsilon(x)))
         scale = conjugate_at(self._penalty, x)[0]
         return x * scale if 1 - math.sqrt(epsilon(x)) < scale < 1 else x
 
