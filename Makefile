@@ -13,8 +13,9 @@ test: .venv/test.done
 
 # PyTorch and JAX are large, so they have an environment of their own. No test may skip for them.
 test-arrays: .venv-arrays/done
-	FISTA_TEST_ARRAYS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-arrays/bin/pytest \
-		--numprocesses 2 --quiet tests/arrays 'tests/test_docs.py::test_the_python_blocks_of_a_page_run_from_top_to_bottom[arrays.md]'
+	FISTA_TEST_ARRAYS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+		.venv-arrays/bin/pytest --numprocesses 2 --quiet tests/arrays \
+		'tests/test_docs.py::test_the_python_blocks_of_a_page_run_from_top_to_bottom[arrays.md]'
 
 lint: .venv/lint.done
 	$(BIN)/ruff check .
