@@ -9,6 +9,7 @@ from benchmarks import data
 from benchmarks.effort import Goal
 from benchmarks.measure import THREAD_CHOICES
 from benchmarks.models.cases import TARGET_GAP, Case
+from benchmarks.models.tuning import capped
 from benchmarks.models.worker import REQUIREMENTS
 from benchmarks.ours import BY_COLUMNS, BY_ROWS
 from benchmarks.race import Variant, race
@@ -42,7 +43,7 @@ def race_over_sets(
     results, skipped = {}, []
     for name, case in _cases(selection, makers, files, skipped):
         calls = {BY_ROWS: partial(ours, case.by_rows()), BY_COLUMNS: partial(ours, case)}
-        variants = peers(case) if selection.peers else ()
+        variants = capped(peers(case), calls[BY_COLUMNS]) if selection.peers else ()
         results[name] = race(Goal(case.error, TARGET_GAP), calls, variants, threads=threads)
         say_result(name, results[name])
     if not results:

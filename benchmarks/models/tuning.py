@@ -1,7 +1,8 @@
 """Finds a peer's loosest tolerance in few runs, since one run may take seconds."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ Place = Callable[[Call, float | None], Timed]
 _WARMING_TOLERANCE = 1e-7
 # The race's patience is three times the fastest peer's time, which long runs cannot afford.
 _SHARE_OF_PATIENCE = 2 / 3
+_HOPELESS, _LEAST_CAP_SECONDS = 6, 0.5
 
 
 def tuned(
@@ -58,6 +60,18 @@ def tuned(
     yield Variant(peer, _name(options), search)
     for more in then if found else ():
         yield Variant(peer, _name(options | more), partial(reuse, more))
+
+
+def capped(variants: Iterable[Variant], ours: Call) -> Iterator[Variant]:
+    """Stops each run at a multiple of our time, which makes the speed-up a lower bound."""
+    seconds = min(here(ours, None).seconds for _ in range(2))
+    most = max(_HOPELESS * seconds, _LEAST_CAP_SECONDS) / _SHARE_OF_PATIENCE
+
+    def search(variant: Variant, goal: Goal, patience: float) -> Effort:
+        return variant.search(goal, min(patience, most))
+
+    for variant in variants:
+        yield replace(variant, search=partial(search, variant))
 
 
 def loosest(run: Callable[[float], Timed], goal: Goal) -> tuple[float, Timed]:
