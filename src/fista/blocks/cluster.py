@@ -24,6 +24,7 @@ class DaskSource:
     def __init__(self, array: Any) -> None:
         import dask
 
+        self._given = array  # It owns the futures of a persisted array, which die with it.
         self._array = dask.optimize(array)[0]  # type: ignore[attr-defined,no-untyped-call]
 
     @cached_property
@@ -60,16 +61,19 @@ def _compute(array: Any, tasks: list[_Task]) -> Sums:
     import dask
     from dask.delayed import Delayed
     from dask.highlevelgraph import HighLevelGraph
+    from dask.task_spec import Task, TaskRef
 
     name = f"fista-pass-{uuid.uuid4().hex}"
-    layer: dict[Any, Any] = {
-        (name, 0, i): (partial(_run, job, tile), *keys) for i, (job, tile, keys) in enumerate(tasks)
-    }
-    level, depth = list(layer), 0
+    layer: dict[Any, Any] = {}
+
+    def add(function: Callable[..., Sums], inputs: list[Any]) -> Any:
+        key = (name, len(layer))
+        layer[key] = Task(key, function, *map(TaskRef, inputs))
+        return key
+
+    level = [add(partial(_run, job, tile), keys) for job, tile, keys in tasks]
     while len(level) > 1:
-        groups, depth = [level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN)], depth + 1
-        level = [(name, depth, i) for i in range(len(groups))]
-        layer.update({key: (add_up, *group) for key, group in zip(level, groups, strict=True)})
+        level = [add(add_up, level[i : i + _FAN_IN]) for i in range(0, len(level), _FAN_IN)]
     graph = HighLevelGraph.from_collections(name, layer, dependencies=[array])
     # The vectors travel in the graph, since scattered data would die with their worker.
     quiet = {"distributed.admin.large-graph-warning-threshold": "1 PB"}

@@ -80,6 +80,8 @@ class HeldColumns:
         self._local, new = None, np.setdiff1d(wanted, old[is_kept])
         parts = [(old[is_kept], kept)] if kept is not None else []
         parts += [(new, self._matrix.fetch(new))] if new.size else []
+        if kept is None and np.array_equal(new, wanted):
+            return parts[0][1]
         places = np.empty(self._matrix.shape[1], np.int64)
         places[wanted] = np.arange(wanted.size)
         if any(sparse.issparse(part) for _, part in parts):

@@ -41,8 +41,10 @@ class NewtonPasses:
         self._loss, self._matrix, self._units, self._solve = loss, loss.operator, units, solve
         self._samples, self._costs = loss.on_rows(slice(None)), units.totals(np.ones(x.size))
         self._widest = widest_hessian(self._matrix.blocks.memory)
-        intercept = self._intercept(np.zeros_like(loss.y))
-        if loss.has_intercept:
+        # The start's intercept costs a pass, unless it follows from the means.
+        needs_pass = loss.has_intercept and not loss.quadratic and x.any()
+        intercept = self._intercept(loss.forward(x) if needs_pass else np.zeros_like(loss.y))
+        if loss.has_intercept and loss.quadratic:
             intercept -= float(self._matrix.survey.means @ x)
         #: That of the lane furthest along the path, from which a new lane sets out.
         self._front = Base(x, intercept, _FIRST_FLOOR)

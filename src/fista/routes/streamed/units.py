@@ -26,7 +26,7 @@ class Units:
         blocks = np.arange(partition.count)
         members = partition.members(blocks)
         self._are_rows = self._tasks > 1 and partition.count == size
-        owners = np.empty(size, np.int64)
+        owners: Array = np.empty(size, np.int64)
         owners[members] = (
             members // self._tasks if self._are_rows else partition.repeat(blocks, blocks)
         )

@@ -37,7 +37,7 @@ def visit(
     for x, probe in zip(points, probes, strict=True):
         x[probe.support] = probe.values
     images = [block.forward(points[0])] if len(probes) == 1 else block.forward(points.T).T.copy()
-    vectors = []
+    vectors: list[Array] = []
     for i, (probe, z) in enumerate(zip(probes, images, strict=True)):
         vectors += derivatives(samples, z, probe.intercept)[: 1 + centred]
         sums[("z", i), top] = z

@@ -1,0 +1,105 @@
+"""Passes, peak memory and time on memory-mapped matrices of 8 GB, and on a tenth of each."""
+
+import multiprocessing
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import fista
+from benchmarks.data import SIGNAL_TO_NOISE
+from benchmarks.report import figure, paragraphs, say, table, verdict
+from benchmarks.suites import Selection
+from fista.paths import largest_scale
+
+PACKAGES = ()
+SHAPES = {
+    "tall": [(100_000, 1_000), (1_000_000, 1_000)],
+    "wide": [(2_000, 50_000), (2_000, 500_000)],
+}
+LOSSES = ("lasso", "logistic")
+SUPPORT, RATIO = 50, 1 / 20
+MOST_PASSES, MOST_BYTES, MOST_TIME_GROWTH = 12, 1e9, 12
+_ENTRIES_AT_ONCE = 10_000_000
+
+
+class Fit(NamedTuple):
+    passes: float
+    seconds: float
+    peak_bytes: int
+    support: int
+    converged: bool
+
+
+def run(selection: Selection) -> str:
+    rows, growths = [], []
+    for case, shapes in SHAPES.items():
+        fits: dict[str, list[Fit]] = {loss: [] for loss in LOSSES}
+        for shape in shapes:
+            label = f"{case} {shape[0]:,} × {shape[1]:,}"
+            if not selection.wants(label):
+                continue
+            with tempfile.TemporaryDirectory() as folder:
+                y = _write(file := Path(folder) / "A.npy", shape)
+                for loss in LOSSES:
+                    fits[loss].append(fit := _in_new_process(file, y, loss))
+                    rows.append([label, loss, *_cells(fit)])
+                    say("  " + ", ".join(rows[-1]))
+        for loss, pair in fits.items():
+            if len(pair) == 2:
+                growth = pair[1].seconds / pair[0].seconds
+                growths.append([case, loss, f"{growth:.1f}×", verdict(growth <= MOST_TIME_GROWTH)])
+    if not rows:
+        return ""
+    targets = f"At most {MOST_PASSES} passes and {MOST_BYTES / 1e9:g} GB"
+    header = ["Matrix", "Loss", "Selected", "Passes", "Seconds", "Peak MB", targets]
+    growth_header = ["Matrix", "Loss", "Time for 10× the data", f"At most {MOST_TIME_GROWTH}×"]
+    return paragraphs(table(header, rows), table(growth_header, growths) if growths else "")
+
+
+def _cells(fit: Fit) -> list[str]:
+    met = fit.converged and fit.passes <= MOST_PASSES and fit.peak_bytes <= MOST_BYTES
+    sizes = [figure(fit.seconds), figure(fit.peak_bytes / 1e6)]
+    return [f"{fit.support:,}", f"{fit.passes:.1f}", *sizes, verdict(met)]
+
+
+def _write(file: Path, shape: tuple[int, int]) -> np.ndarray:
+    """Writes unit normal entries by rows, and returns the response."""
+    rng, (rows, columns) = np.random.default_rng(0), shape
+    support, values = rng.choice(columns, SUPPORT, replace=False), rng.standard_normal(SUPPORT)
+    height, parts = _ENTRIES_AT_ONCE // columns, []
+    with file.open("wb") as stream:
+        header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(stream, header)
+        for top in range(0, rows, height):
+            block = rng.standard_normal((min(height, rows - top), columns))
+            stream.write(block.astype("<f8", copy=False).data)
+            parts.append(block[:, support] @ values)
+    clean = np.concatenate(parts)
+    return clean + clean.std() / SIGNAL_TO_NOISE * rng.standard_normal(rows)
+
+
+def _in_new_process(file: Path, y: np.ndarray, loss: str) -> Fit:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, file, y, loss).result()
+
+
+def _measure(file: Path, y: np.ndarray, loss: str) -> Fit:
+    A = np.load(file, mmap_mode="r")
+    for corner in (A[:400, :40], A[:40, :400]):  # Loads the kernels, off the clock.
+        _solve(fista.Blocks(corner), y[: len(corner)], loss)
+    started = time.perf_counter()
+    solution = _solve(blocks := fista.Blocks(A), y, loss)
+    seconds = time.perf_counter() - started
+    # Linux's peak resident set: the interpreter, its libraries and the mapped pages all count.
+    peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return Fit(blocks.passes, seconds, peak, np.count_nonzero(solution.x), solution.converged)
+
+
+def _solve(A: fista.Blocks, y: np.ndarray, name: str) -> fista.Solution:
+    kind, target = (fista.LeastSquares, y) if name == "lasso" else (fista.Logistic, np.sign(y))
+    loss = kind(A, target, intercept=True)
+    return fista.solve(loss, fista.L1(RATIO * largest_scale(loss, fista.L1(1))))
