@@ -157,3 +157,14 @@ def test_separable_classes_without_a_penalty_end_at_the_rounding_floor(kind):
     assert solution.status == "rounding_floor"
     assert np.isfinite(solution.x).all()
     assert solution.gap < 1e-12
+
+
+def test_a_multinomial_set_too_large_for_its_hessian_goes_on_without_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    loss = fista.Multinomial(rng.standard_normal((40, 90)), np.arange(40) % 3, intercept=True)
+    expected = fista.solve(loss, fista.L1(1))
+    monkeypatch.setattr("fista.routes.coupled_newton.GRAM_CAP", 20)
+    solution = fista.solve(loss, fista.L1(1))
+    assert solution.converged
+    assert solution.n_iter > 3 * expected.n_iter
+    assert solution.objective == pytest.approx(expected.objective, rel=1e-6)

@@ -27,14 +27,14 @@ class _BlasLimit:
 
     lock = threading.Lock()
     holders = 0
-    limiter: Any = None
+    counts: tuple[int, ...] = ()
 
 
 @cache
 def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -42,7 +42,10 @@ def serial_blas() -> Iterator[None]:
     """Keeps BLAS in the thread that calls it, so that its own threads do not fight with ours."""
     with _BlasLimit.lock:
         if not _BlasLimit.holders:
-            _BlasLimit.limiter = _thread_pools().limit(limits=1, user_api="blas")
+            # Directly, as threadpoolctl's own limit costs more than a short product does.
+            _BlasLimit.counts = tuple(pool.get_num_threads() for pool in _thread_pools())
+            for pool in _thread_pools():
+                pool.set_num_threads(1)
         _BlasLimit.holders += 1
     try:
         yield
@@ -50,7 +53,8 @@ def serial_blas() -> Iterator[None]:
         with _BlasLimit.lock:
             _BlasLimit.holders -= 1
             if not _BlasLimit.holders:
-                _BlasLimit.limiter.restore_original_limits()
+                for pool, count in zip(_thread_pools(), _BlasLimit.counts, strict=True):
+                    pool.set_num_threads(count)
 
 
 def product(left: Array, right: Array) -> Array:

@@ -60,9 +60,9 @@ class SparseColumns:
         return z[0].astype(x.dtype, copy=False)
 
     def adjoint(self, theta: Array) -> Array:
-        products = np.empty(self._size)
-        correlate(self._columns, theta.astype(float, copy=False), products)
-        return products.astype(theta.dtype, copy=False)
+        products = np.empty((1, self._size))
+        correlate(self._columns, theta.astype(float, copy=False)[None], products)
+        return products[0].astype(theta.dtype, copy=False)
 
     def restrict(self, curvatures: Array, centred: bool) -> Restriction:
         columns, roots = self._columns, np.sqrt(curvatures, dtype=float)

@@ -52,8 +52,9 @@ def combine(matrix: Compressed, points: Array, out: Array) -> None:
 
 
 @kernel
-def correlate(matrix: Compressed, vector: Array, out: Array) -> None:
-    correlate_lines(matrix, vector, out)
+def correlate(matrix: Compressed, vectors: Array, out: Array) -> None:
+    for k in range(vectors.shape[0]):
+        correlate_lines(matrix, vectors[k], out[k])
 
 
 def cut(entries: Any, columns: Array, roots: Array) -> Compressed:

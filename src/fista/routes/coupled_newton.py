@@ -13,7 +13,7 @@ from fista.core.iteration import Iteration
 from fista.core.methods import Auto
 from fista.routes import general
 from fista.routes.hessians import GramHessian
-from fista.routes.newton import NewtonSet
+from fista.routes.newton import LEAST_FLOOR, NewtonSet
 from fista.routes.point import Point
 from fista.routes.restriction import GRAM_CAP, Restriction, gram_prices
 
@@ -48,8 +48,9 @@ class CoupledNewtonSet(NewtonSet):
         if columns.size > GRAM_CAP:
             raise _SetTooLargeError
         gram = self._loss.gram(z, columns)
-        squares = self._loss.operator.squares[columns // self._point.x.shape[1]]
-        gram[np.diag_indices_from(gram)] += self._floor**2 * squares / 4
+        if self._floor > LEAST_FLOOR:
+            squares = self._loss.operator.squares[columns // self._point.x.shape[1]]
+            gram[np.diag_indices_from(gram)] += self._floor**2 * squares / 4
         return Restriction(GramHessian(gram), gram.diagonal(), gram_prices(len(gram)))
 
 

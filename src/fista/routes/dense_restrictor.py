@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -39,26 +38,34 @@ class DenseRestrictor:
         if size == self._width:
             self._columns, self._gram, kept = self._columns[:0].copy(), None, kept[:0]
             if wants_gram:
-                return _with_gram(
-                    self._design.gram(columns), size, None, partial(self._images, columns)
+                images, gradients = (
+                    partial(self._images, columns),
+                    partial(self._gradients, columns),
                 )
+                restriction = _with_gram(self._design.gram(columns), size)
+                return restriction._replace(images=images, gradients=gradients)
         block = self._fetch(columns, kept)
         design = self._design
         is_plain = design.weights is None and not design.centred
         forward = (
             (lambda x: product(block.T, x.astype(block.dtype, copy=False))) if is_plain else None
         )
-        images = partial(_combinations, block)
         if wants_gram:
-            return _with_gram(self._extend_gram(block, kept), size, forward, images)
-        self._gram = None
-        return restriction_of(block)._replace(forward=forward, images=images)
+            restriction = _with_gram(self._extend_gram(block, kept), size)
+        else:
+            restriction, self._gram = restriction_of(block), None
+        images, gradients = partial(product, right=block), partial(product, right=block.T)
+        return Restriction(*restriction[:3], forward, images, gradients)
 
     def _images(self, columns: Array, rows: Array) -> Array:
         whole = np.empty_like(rows)
         whole[:, columns] = rows
         images, roots = product(whole, self._entries.T), self._design.roots
         return images if roots is None else np.multiply(images, roots, out=images)
+
+    def _gradients(self, columns: Array, residuals: Array) -> Array:
+        roots = self._design.roots
+        return product(residuals if roots is None else residuals * roots, self._entries)[:, columns]
 
     def _capacity(self, size: int, limit: int) -> int:
         return max(min(_SPARE * size, limit), size)
@@ -118,13 +125,8 @@ def _wants_gram(size: int, rows: int) -> bool:
     return size <= min(GRAM_CAP, max(4 * rows, 256))
 
 
-def _combinations(block: Array, rows: Array) -> Array:
-    return product(rows, block)
-
-
-def _with_gram(gram: Array, size: int, forward: Any = None, images: Any = None) -> Restriction:
-    prices = gram_prices(size)
-    return Restriction(GramHessian(gram), gram.diagonal()[:size], prices, forward, images)
+def _with_gram(gram: Array, size: int) -> Restriction:
+    return Restriction(GramHessian(gram), gram.diagonal()[:size], gram_prices(size))
 
 
 @kernel

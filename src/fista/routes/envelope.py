@@ -22,51 +22,23 @@ class Envelope:
         self._entries = matrix.entries if self._is_dense else matrix.entries.tocsc()
         self._harmless, self._one_sided = harmless.reshape(matrix.entries.shape[1], -1), one_sided
 
-    def __call__(self, slopes: Array, features: Array, extra: Array | None) -> Array:
-        """`slopes` is by task, slope and sample. So is `extra`, but by these features in the end.
-
-        It is added to their gradients. The result is flat.
-        """
+    def __call__(self, slopes: Array) -> Array:
+        """`slopes` is by task, slope and sample. The result is flat."""
         entries, (tasks, count, samples) = self._entries, slopes.shape
-        width = entries.shape[1]
-        places, out = np.full(width if extra is not None else 0, -1), np.empty((width, tasks))
-        if extra is not None:
-            places[features] = np.arange(features.size)
+        out = np.empty((entries.shape[1], tasks))
         for task, own in enumerate(slopes):
-            shifts = np.empty((0, 0)) if extra is None else extra[task]
             if not self._is_dense:
                 arrays = (entries.indptr, entries.indices, entries.data, own, self._harmless)
-                sparse_pulls(*arrays, places, shifts, self._one_sided, task, out)
+                sparse_pulls(*arrays, self._one_sided, task, out)
                 continue
             chunk = max(_GRADIENTS_AT_ONCE // count, 4 * samples)
-            for first in range(0, width, chunk):
+            for first in range(0, len(out), chunk):
                 gradients = product(own, entries[:, first : first + chunk])
-                dense_pulls(gradients, first, places, shifts, self._one_sided, task, out)
+                pulls = gradients.min(axis=0)
+                if not self._one_sided:
+                    np.minimum(pulls, -gradients.max(axis=0), out=pulls)
+                out[first : first + chunk, task] = pulls
         return out.reshape(-1)
-
-
-@kernel
-def dense_pulls(
-    gradients: Array,
-    first: int,
-    places: Array,
-    extra: Array,
-    one_sided: bool,
-    task: int,
-    out: Array,
-) -> None:
-    """`gradients` holds the features from `first` on, and is overwritten."""
-    count, width = gradients.shape
-    for j in range(width if places.size else 0):
-        for k in range(count if places[first + j] >= 0 else 0):
-            gradients[k, j] += extra[k, places[first + j]]
-    least = np.zeros(width)
-    for k in range(count):
-        for j in range(width):
-            pull = gradients[k, j] if one_sided else -abs(gradients[k, j])
-            least[j] = pull if pull < least[j] else least[j]
-    for j in range(width):
-        out[first + j, task] = least[j]
 
 
 @kernel
@@ -76,8 +48,6 @@ def sparse_pulls(
     values: Array,
     slopes: Array,
     harmless: Array,
-    places: Array,
-    extra: Array,
     one_sided: bool,
     task: int,
     out: Array,
@@ -99,11 +69,11 @@ def sparse_pulls(
             row = np.uint64(indices[p])
             centre += values[p] * middle[row]
             spread += abs(values[p]) * radius[row]
-        least, place = -abs(centre) - spread, places[j] if places.size else -1
-        if place >= 0 or least < -harmless[j, task]:
-            least = 0.0
+        least = -abs(centre) - spread
+        if least < -harmless[j, task]:
+            least = np.inf
             for k in range(count):
-                gradient = extra[k, place] if place >= 0 else 0.0
+                gradient = 0.0
                 for p in range(begin, end):
                     gradient += values[p] * slopes[k, np.uint64(indices[p])]
                 least = min(least, gradient if one_sided else -abs(gradient))

@@ -18,7 +18,7 @@ _MOST_MODELS, _MOST_MODEL_STEPS, _MOST_HALVINGS = 8, 2000, 60
 _SUFFICIENT = 0.1
 # The least curvature of a sample, as a share of one that is safe: at first, after a step that
 # had to be cut, and at the very least.
-_FIRST_FLOOR, _WARY_FLOOR, _LEAST_FLOOR = 0.03, 1e-10, 1e-20
+_FIRST_FLOOR, _WARY_FLOOR, LEAST_FLOOR = 0.03, 1e-10, 1e-20
 
 
 class _Trial(NamedTuple):
@@ -102,7 +102,7 @@ class NewtonSet(WorkingSet):
         else:
             trial = here
         if share == 1:
-            self._floor = max(self._floor / 10, _LEAST_FLOOR)
+            self._floor = max(self._floor / 10, LEAST_FLOOR)
         else:
             self._floor = min(max(self._floor * 4 / share, _WARY_FLOOR), 1.0)
         return trial

@@ -33,6 +33,8 @@ class Restriction(NamedTuple):
     forward: Callable[[Array], Array] | None = None
     #: √W·Ax, centred or not, for each row of values on the set's features.
     images: Any = None
+    #: Its adjoint, for each row of centred residuals.
+    gradients: Any = None
 
 
 class Restrictor(Protocol):

@@ -8,7 +8,7 @@ from fista.core.arrays import Array
 from fista.core.jit import kernel
 from fista.operators.matrix import Design
 from fista.routes import costs
-from fista.routes.compressed import Compressed, combine, cut
+from fista.routes.compressed import Compressed, combine, correlate, cut
 from fista.routes.hessians import GramHessian, SparseHessian
 from fista.routes.restriction import GRAM_CAP, Prices, Restriction, gram_prices
 
@@ -38,11 +38,16 @@ class SparseRestrictor:
             combine(by_columns, np.ascontiguousarray(points, float), out)
             return out.astype(entries.dtype, copy=False)
 
+        def gradients(residuals: Array) -> Array:
+            out = np.empty((len(residuals), columns.size))
+            correlate(by_columns, residuals.astype(float, copy=False), out)
+            return out
+
         forward = (lambda x: images(x[None])[0]) if design.weights is None else None
         restriction = sparse_restriction(
             by_columns, self._roots, design.centred, entries.nnz, _USES
         )
-        return restriction._replace(forward=forward, images=images)
+        return restriction._replace(forward=forward, images=images, gradients=gradients)
 
 
 def sparse_restriction(

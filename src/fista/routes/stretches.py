@@ -41,14 +41,15 @@ class _Check(NamedTuple):
     """What the data say of the points of a sweep."""
 
     features: Array
-    #: By task, scale and feature; and by task, scale and sample.
+    #: By task, scale and feature.
     values: Array
-    slopes: Array
+    #: Weighted, centred, and over their scale. By task, scale and sample.
+    residuals: Array
     #: ‖residual‖² and ⟨slope, Ax⟩, for each scale.
     squares: Array
     pairings: Array
-    #: The squared size of the terms of Ax. See `Loss.magnitude`.
-    terms: Array
+    #: ‖√W·Ax‖², centred.
+    sizes: Array
 
 
 class Stretches:
@@ -60,7 +61,7 @@ class Stretches:
         self._design = design = loss.shared_design
         self._penalty = penalty = certifier.penalty.flattened(x.shape)
         self._tasks, samples = math.prod(x.shape[1:]), len(loss.y)
-        self._restrictor = restrictor_for(design)
+        self._restrictor: Any = restrictor_for(design)
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = partition = penalty.partition(x.size)
@@ -146,54 +147,67 @@ class Stretches:
             self._step = model.step
             values = points[SOLVED:].astype(self._like.dtype, copy=False)
             check = self._check(scales, values)
-            ridge = getattr(model.compiled, "ridge", ())
-            pulls = ridge * values if len(ridge) else None
-            extra = None if pulls is None else self._by_feature(pulls)[1]
-            pressures = self._penalty.pressures(self._envelope(check.slopes, check.features, extra))
-            bent = 0.0 if pulls is None else scales * np.vecdot(pulls, values) / 2
-            objectives, gaps = self._bounds(check, costs[SOLVED:], bent, pressures.max())
+            slopes, pressures, outside = check.residuals, None, 0.0
+            if self._design.roots is not None:
+                slopes = slopes * self._design.roots
+            if not self._selection.has_everything:
+                pressures = self._penalty.pressures(self._envelope(slopes))
+                inside = pressures[self._selection.blocks]
+                pressures[self._selection.blocks] = 0
+                outside, pressures[self._selection.blocks] = pressures.max(), inside
+            if outside > 1 + _AIM * tol and self._select(pressures):
+                continue
+            objectives, gaps = self._bounds(scales, values, check, costs[SOLVED:], outside)
             if (gaps <= tol * objectives).all():
                 self._solved, self._points = every[-SOLVED:], points[-SOLVED:]
-                self._slopes = check.slopes[:, -SOLVED:]
+                self._slopes = slopes[:, -SOLVED:]
                 self._span = max(
                     self._span ** (1 / _WIDENING if rounds else _WIDENING), _LEAST_SPAN
                 )
                 return self._result(scales, check, objectives, gaps, steps[SOLVED:])
-            if not self._select(pressures):
-                if exact < _AIM**3 * tol or steps.max() >= limit:
-                    break
-                exact *= _AIM
+            if exact < _AIM**3 * tol or steps.max() >= limit:
+                break
+            exact *= _AIM
         return None
 
     def _by_feature(self, values: Array) -> tuple[Array, Array]:
         """The set's features, and rows of values on its entries by task, row and feature."""
         if self._tasks == 1:
             return self._columns, values[None]
-        features, spread = self._restrictor.spread(values)  # type: ignore[attr-defined]
-        return features, spread
+        return self._restrictor.spread(values)
 
     def _check(self, scales: Array, values: Array) -> _Check:
         design, (features, values) = self._design, self._by_feature(values)
         images = self._restriction.images(values.reshape(-1, features.size))
-        slopes = images.reshape(self._tasks, scales.size, -1)
-        sums = np.zeros((3, scales.size))
-        to_slopes(slopes, self._residuals, self._roots, design.centred, scales, sums)
-        terms = sums[2] + (np.square(values, dtype=float) @ design.raw_diagonal[features]).sum(0)
-        if design.centred:
-            terms += design.total_weight * np.square(values @ design.means[features]).sum(0)
-        return _Check(features, values, slopes, sums[0], sums[1], terms)
+        residuals, sums = images.reshape(self._tasks, scales.size, -1), np.zeros((3, scales.size))
+        to_residuals(residuals, self._residuals, self._roots, design.centred, scales, sums)
+        return _Check(features, values, residuals, *sums)
 
     def _bounds(
-        self, check: _Check, costs: Array, bent: Any, pressure: float
+        self, scales: Array, x: Array, check: _Check, costs: Array, outside: float
     ) -> tuple[Array, Array]:
-        """`Certifier.bound`, with one factor for all the slopes. `bent` is the ridge's part of the
-        costs, which counts as part of the loss."""
-        factor, objectives = 1 / max(pressure, 1.0), check.squares / 2 + costs
-        gaps = (1 - factor) ** 2 * (check.squares / 2 + bent)
-        gaps += np.maximum(costs - bent + factor * (check.pairings + 2 * bent), 0)
-        magnitudes = np.sqrt(check.terms) + np.linalg.norm(self._residuals)
+        """`Certifier.bound` for all the scales at once. A ridge counts as part of the loss."""
+        design, (features, values, residuals, squares, pairings, sizes) = self._design, check
+        gradients = self._restriction.gradients(residuals.reshape(-1, residuals.shape[-1]))
+        if self._tasks > 1:
+            gradients = self._restrictor.gather(gradients.reshape(values.shape))
+        ridge, bent = getattr(self._model.compiled, "ridge", ()), 0.0
+        if len(ridge):
+            gradients, bent = gradients + ridge * x, scales * (np.square(x) @ ridge) / 2
+        copies = self._penalty.restrict(np.tile(self._selection.blocks, scales.size))
+        pressures = copies.pressures(gradients.reshape(-1)).reshape(scales.size, -1)
+        factors, objectives = (
+            1 / pressures.max(axis=1, initial=max(outside, 1)),
+            squares / 2 + costs,
+        )
+        gaps = (1 - factors) ** 2 * (squares / 2 + bent)
+        gaps += np.maximum(costs - bent + factors * (pairings + 2 * bent), 0)
+        terms = sizes + (np.square(values, dtype=float) @ design.raw_diagonal[features]).sum(0)
+        if design.centred:
+            terms += design.total_weight * np.square(values @ design.means[features]).sum(0)
+        magnitudes = np.sqrt(terms) + np.linalg.norm(self._residuals)
         return objectives, gaps + self._certifier.allowance(
-            objectives, magnitudes, np.sqrt(check.squares)
+            objectives, magnitudes, np.sqrt(squares)
         )
 
     def _result(
@@ -212,10 +226,10 @@ class Stretches:
 
 
 @kernel
-def to_slopes(
+def to_residuals(
     images: Array, origin: Array, roots: Array, centred: bool, scales: Array, sums: Array
 ) -> None:
-    """Turns √W·Ax into the slope over its scale. `origin` is each task's residual at x = 0.
+    """Turns √W·Ax into the residual over its scale. `origin` is each task's residual at x = 0.
 
     Adds ‖residual‖², ⟨residual, image⟩ and ‖image‖² to `sums`, with the image centred.
     """
@@ -239,7 +253,7 @@ def to_slopes(
             # Centred again, since the first mean was rounded, and a slope must sum to zero.
             rest, share = rest * centred / total, 1 / scales[k]
             for i in range(roots.size):
-                images[task, k, i] = (image[i] - rest * roots[i]) * roots[i] * share
+                images[task, k, i] = (image[i] - rest * roots[i]) * share
             sums[0, k] += squared
             sums[1, k] += pairing
             sums[2, k] += size

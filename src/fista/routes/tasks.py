@@ -72,8 +72,13 @@ class TaskRestrictor:
         def forward(x: Array) -> Array:
             return shared.images(self.spread(x[None])[1][:, 0]).T
 
-        diagonal = shared.diagonal[places]
-        return Restriction(hessian, diagonal, prices, shared.forward and forward, shared.images)
+        diagonal, given = shared.diagonal[places], shared.forward and forward
+        return Restriction(hessian, diagonal, prices, given, shared.images, shared.gradients)
+
+    def gather(self, spread: Array) -> Array:
+        """The inverse of `spread`."""
+        places, tasks = self._entries
+        return spread[tasks, :, places].T
 
     def spread(self, rows: Array) -> tuple[Array, Array]:
         """The set's features, and rows of values on its entries by task, row and feature."""
