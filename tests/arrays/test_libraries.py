@@ -39,7 +39,9 @@ def test_each_method_takes_numpys_steps(library, method):
 def test_each_loss_has_numpys_minimum(library, name, intercept):
     def run(array):
         kind, matrix, y = LOSSES[name]
-        loss = kind(array(matrix), array(y), sample_weight=array(SAMPLE_WEIGHT), intercept=intercept)
+        loss = kind(
+            array(matrix), array(y), sample_weight=array(SAMPLE_WEIGHT), intercept=intercept
+        )
         return fista.solve(loss, fista.L1(8), method="greedy", tol=1e-4)
 
     expected, solution = run(np.array), run(library.array)

@@ -79,14 +79,19 @@ class Iteration:
 
     def start(self, x: Array) -> State:
         z = self.loss.forward(x)
-        step = self.prescribed_step or _as_constant(self._find_step(x, z), x)
-        return State(0, x, x, z, z, step, step, self.method.initial_memory)
+        step, slope, gradient = self.prescribed_step, None, None
+        if step is None and self.grows:
+            slope = self.loss.slope(z)
+            gradient = self.loss.adjoint(slope)  # The first step uses it again.
+            step = _as_constant(self._guess_step(x, z, gradient), x)
+        elif step is None:
+            step = _as_constant(self.method.step_scale / (self.loss.lipschitz() or 1.0), x)
+        memory = self.method.initial_memory
+        return State(0, x, x, z, z, step, step, memory, slope=slope, gradient=gradient)
 
-    def _find_step(self, x: Array, z: Any) -> float:
-        if not self.grows:
-            return self.method.step_scale / (self.loss.lipschitz() or 1.0)
+    def _guess_step(self, x: Array, z: Any, gradient: Array) -> float:
         # A guess that follows the data's scale, and errs on the long side: cuts are quick.
-        steepness = norm(self.loss.adjoint(self.loss.slope(z)))
+        steepness = norm(gradient)
         if steepness == 0:
             return 1.0
         return max(2 * abs(self.loss.value(z)) / steepness, norm(x)) / steepness or 1.0
@@ -125,8 +130,10 @@ class Iteration:
             y, z_y = x + (x - state.previous) * a, z + (z - state.previous_z) * a
             if not loss.quadratic and self.guarded and not math.isfinite(loss.value(z_y)):
                 a, y, z_y = 0.0, x, z  # The momentum left the loss's domain.
-        slope = loss.slope(z_y)
-        gradient = loss.adjoint(slope)
+        slope, gradient = state.slope, state.gradient
+        if state.k or gradient is None:
+            slope = loss.slope(z_y)
+            gradient = loss.adjoint(slope)
 
         streak = state.streak + 1
         for _ in range(_MAX_CUTS):

@@ -77,17 +77,20 @@ class Multinomial(PointwiseLoss):
             shifted = u - u.max(axis=1, keepdims=True)
             others = np.exp(shifted)
             others[np.arange(len(u)), shifted.argmax(axis=1)] = 0
-        else:
-            shifted = u - detached(xp.max(u, axis=1, keepdims=True))
-            is_top = xp.argmax(u, axis=1, keepdims=True) == xp.arange(u.shape[1], device=device(u))
-            others = xp.where(is_top, xp.expm1(shifted), xp.exp(shifted))
+            return shifted - np.log1p(others.sum(axis=1, keepdims=True))
+        shifted = u - detached(xp.max(u, axis=1, keepdims=True))
+        is_top = xp.argmax(u, axis=1, keepdims=True) == xp.arange(u.shape[1], device=device(u))
+        others = xp.where(is_top, xp.expm1(shifted), xp.exp(shifted))
         return shifted - xp.log1p(xp.sum(others, axis=1, keepdims=True))
 
     def _values(self, u: Array) -> Array:
         return -self.y * self._log_shares(u)
 
     def _slopes(self, u: Array) -> Array:
-        xp, logs = namespace(u), self._log_shares(u)
+        return self._slopes_from(self._log_shares(u))
+
+    def _slopes_from(self, logs: Array) -> Array:
+        xp = namespace(logs)
         return xp.where(self.y > 0, xp.expm1(logs), xp.exp(logs))
 
     def _curvatures(self, u: Array) -> Array:
@@ -105,10 +108,10 @@ class Multinomial(PointwiseLoss):
         """The inverse of the intercepts' Hessian, among the intercepts that sum to zero."""
         xp = namespace(shares)
         hessian = -_widened(self._weigh(shares)).T @ shares
+        if xp is np:
+            return np.linalg.pinv(hessian - np.diag(hessian.sum(axis=1)), _CUTOFF, hermitian=True)
         identity = xp.eye(self.classes.size, dtype=hessian.dtype, device=device(hessian))
         hessian = detached(hessian - identity * xp.sum(hessian, axis=1))
-        if xp is np:
-            return np.linalg.pinv(hessian, _CUTOFF, hermitian=True)
         return xp.linalg.pinv(hessian, rtol=_CUTOFF * epsilon(hessian) / DOUBLE_EPSILON)
 
     def _hessians(self, u: Array) -> Array:
@@ -137,7 +140,8 @@ class Multinomial(PointwiseLoss):
         b = xp.log(counts) - xp.mean(u, axis=0)
         value = total(self._weigh(self._values(u + b)))
         for _ in range(_MAX_INTERCEPT_STEPS):
-            move = self._newton_step(self._weigh(self._slopes(u + b)), self._curvatures(u + b))
+            logs = self._log_shares(u + b)
+            move = self._newton_step(self._weigh(self._slopes_from(logs)), xp.exp(logs))
             if not largest(xp.abs(move)) > math.sqrt(epsilon(u)) / 16:
                 b = b - move
                 break

@@ -53,7 +53,7 @@ def checkpoints(iteration: Iteration, certifier: Certifier, x: Array) -> Iterato
     def assess(state: State, *, thorough: bool = False) -> Bound:
         slope, gradient = state.slope, state.gradient
         with np.errstate(all="ignore"):
-            if state.k == 0:
+            if gradient is None:
                 slope = iteration.loss.slope(state.z)
                 gradient = iteration.loss.adjoint(slope)
             return certifier.bound(
