@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any
 
 from fista.core.arrays import Array, Shape
+from fista.core.autodiff import is_tracked
 from fista.core.checks import as_array, is_array
 from fista.operators.conversion import as_operator
 from fista.operators.matrix_free import Operator
@@ -104,7 +105,7 @@ def as_factor(value: Any) -> complex:
             f"An operator is scaled by a number, not by {type(value).__name__}. Use @ to compose"
             " or apply it, and fista.Diagonal to multiply entry by entry."
         )
-    if getattr(value, "requires_grad", False):
+    if is_tracked(value):
         raise TypeError("This factor would lose its gradient. Use fista.Diagonal(factor, shape).")
     factor = complex(value)
     if not cmath.isfinite(factor):

@@ -31,6 +31,11 @@ class Convolution(Shaped):
     array([2., 0., 0., 1.])
     >>> Convolution([1, 2], 3, boundary="unknown").forward([0, 1, 0, 0])
     array([1., 2., 0.])
+
+    Args:
+        kernel: The real blur of a point, with length 1 on the axes that are not blurred.
+        shape: The data's shape. The unknown's is `input_shape`.
+        boundary: "periodic" or "unknown".
     """
 
     is_real = True
