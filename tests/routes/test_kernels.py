@@ -11,6 +11,7 @@ from fista.routes.cholesky import factorise, solve_lower, solve_upper, square_fo
 from fista.routes.dense_restrictor import DenseRestrictor
 from fista.routes.selection import choose
 from fista.routes.sparse_restrictor import SparseRestrictor
+from fista.routes.tasks import TaskRestrictor
 
 LAYOUTS = {
     "rows": np.ascontiguousarray,
@@ -81,3 +82,13 @@ def test_a_changing_working_set_keeps_the_right_hessian(layout, rows, fancy):
         np.testing.assert_allclose(restriction.diagonal, gram.diagonal(), atol=1e-9)
         if not fancy:
             np.testing.assert_allclose(restriction.forward(x), A[:, columns] @ x, atol=1e-12)
+
+
+def test_a_set_of_tasks_may_shrink_after_it_held_most_features():
+    A = np.random.default_rng(0).standard_normal((30, 10))
+    design = fista.LeastSquares(A, np.ones((30, 2))).shared_design
+    restrictor = TaskRestrictor(DenseRestrictor(design), (10, 2))
+    for entries in (np.arange(4), np.arange(16), np.array([2, 3, 6, 7])):
+        restriction, gram = restrictor.restrict(entries, entries[:0]), np.empty((entries.size,) * 2)
+        restriction.hessian.gram_into(np.arange(entries.size), gram)
+        np.testing.assert_allclose(gram, np.kron(A.T @ A, np.eye(2))[np.ix_(entries, entries)])

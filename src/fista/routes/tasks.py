@@ -52,14 +52,9 @@ class TaskRestrictor:
 
     def restrict(self, columns: Array, kept: Array) -> Restriction:
         wanted, tasks = np.divmod(columns, self._tasks)
-        is_wanted = np.zeros(self._width, bool)
-        is_wanted[wanted] = True
-        kept = is_wanted[self._features].nonzero()[0]
-        is_wanted[self._features] = False
-        features = np.concatenate([self._features[kept], is_wanted.nonzero()[0]])
-        if self._shared.prefers_everything(features.size):
-            features, kept = np.arange(self._width), kept[:0]
-        shared, self._features = self._shared.restrict(features, kept), features
+        if self._features.size < self._width:  # Once it holds every feature, it serves any set.
+            self._restrict_features(wanted)
+        shared, features = self._restriction, self._features
         place_of = np.empty(self._width, np.int64)
         place_of[features] = np.arange(features.size)
         places, shape = place_of[wanted], (self._tasks, features.size)
@@ -74,6 +69,16 @@ class TaskRestrictor:
 
         diagonal, given = shared.diagonal[places], shared.forward and forward
         return Restriction(hessian, diagonal, prices, given, shared.images, shared.gradients)
+
+    def _restrict_features(self, wanted: Array) -> None:
+        is_wanted = np.zeros(self._width, bool)
+        is_wanted[wanted] = True
+        kept = is_wanted[self._features].nonzero()[0]
+        is_wanted[self._features] = False
+        features = np.concatenate([self._features[kept], is_wanted.nonzero()[0]])
+        if self._shared.prefers_everything(features.size):
+            features, kept = np.arange(self._width), kept[:0]
+        self._restriction, self._features = self._shared.restrict(features, kept), features
 
     def gather(self, spread: Array) -> Array:
         """The inverse of `spread`."""
