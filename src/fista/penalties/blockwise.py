@@ -9,6 +9,7 @@ from fista.core.arrays import Array, Shape, device, is_numpy, namespace
 from fista.core.penalty import Norm, can, conjugate_at, free_entries_of, has_dual_points
 from fista.penalties.base import BuiltInPenalty, as_point
 from fista.penalties.foreign import as_penalty
+from fista.penalties.l1_plus_l2 import L1PlusL2
 
 
 class _Layout(NamedTuple):
@@ -40,7 +41,9 @@ class Blockwise(BuiltInPenalty):
         self.parts: list[Any] = [as_penalty(penalty) for _, penalty in pairs]
         self.is_exact = all(part.is_exact for part in self.parts)
         self.has_gap = all(map(has_dual_points, self.parts))
-        if self.has_gap and all(can(part, Norm) for part in self.parts):
+        # An elastic net has a dual norm, that of its ℓ1 term, but is no norm.
+        is_norm = all(can(part, Norm) and not isinstance(part, L1PlusL2) for part in self.parts)
+        if self.has_gap and is_norm:
             self.dual_norm = self._dual_norm
         self._layouts: dict[Shape, _Layout] = {}
 

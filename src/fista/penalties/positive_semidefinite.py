@@ -29,8 +29,8 @@ class PositiveSemidefinite(Constraint):
             return copy(x)
         values, vectors = xp.linalg.eigh(detached(symmetric))
         first = int(xp.count_nonzero(values <= 0))
-        kept = vectors[:, first:] if first < values.shape[0] else vectors[:, :0]
-        nearest = (kept * values[values > 0]) @ _mirror(kept)
+        kept = vectors[:, first:]
+        nearest = (kept * values[first:]) @ _mirror(kept)
         if is_tracked(x):
             nearest = nearest + _derivative(variation(symmetric), values, vectors)
         return _symmetric_part(nearest)
