@@ -71,3 +71,10 @@ def test_another_array_library_gets_the_same_minimum():
 def test_a_center_with_nan_is_refused():
     with pytest.raises(ValueError, match="center contains NaN"):
         fista.MoreauEnvelope(fista.L1(1), [1.0, np.nan])
+
+
+def test_the_envelope_of_an_elastic_net_converges_without_a_gap():
+    loss = fista.MoreauEnvelope(fista.L1PlusL2(0, 1), [3.0, 0.1])  # ¼‖center − x‖²
+    solution = fista.solve(loss, fista.L1(0.1))
+    assert (solution.status, solution.gap) == ("converged", None)
+    np.testing.assert_allclose(solution.x, [2.8, 0], atol=1e-5)

@@ -11,6 +11,7 @@ from fista.core.loss import Loss
 from fista.core.penalty import Norm, Penalty, can
 from fista.penalties.foreign import as_penalty
 from fista.penalties.l1 import L1
+from fista.penalties.l1_plus_l2 import L1PlusL2
 
 
 class MoreauEnvelope(Loss):
@@ -29,7 +30,8 @@ class MoreauEnvelope(Loss):
     def _set_up(self, penalty: Any, center: Array) -> None:
         self.penalty = penalty
         self.center = center
-        self.has_dual = can(penalty, Norm)
+        # An elastic net's dual norm is that of its ℓ1 term alone.
+        self.has_dual = can(penalty, Norm) and not isinstance(penalty, L1PlusL2)
         is_huber = type(penalty) is L1 and is_numpy(center) and not is_complex(center)
         #: Where the slope is clipped, if this is Huber's loss on a real NumPy array.
         self.threshold: float | None = self.penalty.plain_weight if is_huber else None
