@@ -12,6 +12,9 @@ test: .venv/test.done
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --quiet
 
 # PyTorch and JAX are large, so they have an environment of their own. No test may skip for them.
+# JAX compiles every operation, which is most of the time; the flags nearly halve it.
+test-arrays: export XLA_FLAGS = --xla_cpu_use_fusion_emitters=false \
+	--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1
 test-arrays: .venv-arrays/done
 	FISTA_TEST_ARRAYS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 		.venv-arrays/bin/pytest --numprocesses 2 --quiet tests/arrays \
