@@ -25,10 +25,6 @@ EVERY = [
 
 @parametrize_with_checks([*EVERY, GeneralizedLinearEstimator("logistic")])
 def test_scikit_learns_checks_pass(estimator, check):
-    is_equivalence = "sample_weight_equivalence" in check.func.__name__
-    if is_equivalence and isinstance(estimator, estimators.SparseLogisticRegressionCV):
-        # This check wants two fits to agree to 1e-7, which a gap of 1e-6 does not promise.
-        estimator = clone(estimator).set_params(tol=1e-12)
     check(estimator)
 
 

@@ -83,7 +83,7 @@ class ElasticNet(Lasso):
 
     l1_ratio: float = 0.5
 
-    path = staticmethod(net_path)  # type: ignore[assignment]
+    path = staticmethod(net_path)
 
     def _options(self, X: Any, y: Array) -> dict[str, Any]:
         return {"penalty": "elastic-net", "l1_ratio": self.l1_ratio}
@@ -117,7 +117,7 @@ class ElasticNetCV(LassoCV):
 
     l1_ratio: Any = 0.5
 
-    path = staticmethod(net_path)  # type: ignore[assignment]
+    path = staticmethod(net_path)
 
     def _candidates(self) -> list[dict[str, Any]]:
         if not np.size(self.l1_ratio):

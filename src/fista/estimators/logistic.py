@@ -12,6 +12,10 @@ from fista.estimators.base import FixedAlpha
 from fista.estimators.drop_in import WorkingSetOptions
 from fista.estimators.validated import CrossValidated
 from fista.regression.families import expected
+from fista.regression.problem import Problem
+from fista.regression.results import Fit
+
+_REFIT_TOLERANCE = 1e-10
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -61,10 +65,23 @@ class SparseLogisticRegression(Classifier, FixedAlpha):
 class SparseLogisticRegressionCV(Classifier, CrossValidated):
     """A `SparseLogisticRegression` whose alpha is chosen as in `LassoCV`, on stratified folds.
 
-    `log_loss_path_` holds the held-out log-loss, by alpha and fold.
+    `log_loss_path_` holds the held-out log-loss, by alpha and fold. Unless `tol` is given, the
+    final fit goes to a gap of 1e-10 in double precision.
     """
 
     eps: float = 1e-2
+
+    def _refit(self, problem: Problem) -> Fit:
+        """The log-loss is flat at its minimum, and one tight fit costs little beside the folds."""
+        if self.tol is not None or problem.X.dtype != np.float64:
+            return super()._refit(problem)
+        tighter = self._problem(
+            problem.X,
+            np.asarray(problem.classes)[problem.y],
+            problem.sample_weight,
+            tol=_REFIT_TOLERANCE,
+        )
+        return tighter.fit(self.alpha_)
 
     def _keep_errors(self, errors: Array, chosen: dict[str, Any]) -> None:
         self.log_loss_path_ = errors

@@ -13,6 +13,8 @@ from fista.blocks.data import Blocks
 from fista.core.arrays import Array
 from fista.core.threads import cores
 from fista.estimators.base import SparseModel
+from fista.regression.problem import Problem
+from fista.regression.results import Fit
 from fista.regression.validation import validate
 
 
@@ -63,9 +65,12 @@ class CrossValidated(SparseModel):
         has_several_grids = len(curves) > 1 and np.ndim(alphas) == 0
         self.alphas_ = np.stack([c.alphas for c in curves]) if has_several_grids else curve.alphas
         self._keep_errors(np.squeeze(np.stack([c.errors for c in curves])), candidates[best])
-        fit = problems[best].fit(self.alpha_)
+        fit = self._refit(problems[best])
         self._keep(fit)
         return fit.shortfall or next((c.shortfall for c in curves if c.shortfall), None)
+
+    def _refit(self, problem: Problem) -> Fit:
+        return problem.fit(self.alpha_)
 
     def _alphas(self) -> Any:
         if self.n_alphas is not None and np.ndim(self.alphas) == 0:
