@@ -135,4 +135,4 @@ def test_a_damaged_file_gives_status_2_and_one_message_or_is_still_sound(run, ru
         elif status and name not in errors[0] and "data.csv" not in errors[0]:
             faults[name] = "names no file", messages
     assert not faults, "\n".join(map(str, faults.items()))
-    assert not [path for path in Path().rglob(".fista-*")]
+    assert not list(Path().rglob(".fista-*"))

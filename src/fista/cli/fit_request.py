@@ -52,7 +52,6 @@ class Request:
         for flag, is_given, penalties in (
             ("--l1-ratio", self.l1_ratio is not None, ("elastic-net", "group")),
             ("--fdr", self.fdr is not None, ("slope",)),
-            ("--positive", self.positive, ("l1", "elastic-net")),
             ("--groups", bool(self.groups), ("group",)),
             ("--groups-file", bool(self.groups_file), ("group",)),
         ):

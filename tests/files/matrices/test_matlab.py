@@ -1,3 +1,4 @@
+import struct
 import sys
 
 import h5py
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 
 import fista.files.matrices
-from tests.files.savers import mat7, mat73
+from tests.files.savers import mat5, mat7, mat73
 
 X, y = np.arange(6.0).reshape(3, 2), np.array([1.0, 0.0, 2.0])
 
@@ -35,6 +36,18 @@ def test_an_imaginary_part_is_never_dropped(read):
 def test_cells_and_structs_beside_the_data_do_no_harm(read):
     names = np.array(["a", "b"], dtype=object)
     assert read(mat7(names=names, about={"by": "us"}, X=X, y=y)).X.shape == (3, 2)
+
+
+def test_a_table_object_is_refused_by_name_and_hides_no_matrix(read):
+    def element(kind, data):
+        return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    flags, header = element(6, struct.pack("=II", 17, 0)), mat5()
+    names = b"".join(element(1, name) for name in (b"T", b"MCOS", b"table"))
+    table = element(14, flags + names + mat5(a=np.ones((6, 1), np.uint32))[128:])
+    assert read(header + table + mat5(X=X, y=y)[128:]).X.shape == (3, 2)
+    with pytest.raises(ValueError, match="holds a MATLAB table"):
+        read(header + table)
 
 
 def test_a_link_to_another_file_is_not_followed(read, tmp_path):

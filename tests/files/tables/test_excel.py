@@ -46,12 +46,14 @@ def test_an_ordinary_sheet_reads_as_the_clean_table(read, save, rows):
 
 
 @either_kind
-def test_the_first_sheet_with_content_is_read_and_the_others_are_named(read, save):
-    content = save(Blank=[], Homes=CLEAN, Other=[["a", "b"], [1, 2], [3, 5]])
+def test_the_first_sheet_with_a_table_is_read_and_the_others_are_named(read, save):
+    content = save(
+        Cover=[["Prices"], ["of homes"]], Homes=CLEAN, Other=[["a", "b"], [1, 2], [3, 5]]
+    )
     assert read(content).target == "price"
-    assert "'Other' with --sheet" in read.notes
+    assert "--sheet: 'Cover', 'Other'" in read.notes
     assert [read(content, sheet=sheet).target for sheet in ("other", "3")] == ["b", "b"]
-    with pytest.raises(ValueError, match="not a sheet. Choose from 'Blank', 'Homes', 'Other'"):
+    with pytest.raises(ValueError, match=r"not a sheet. Choose from 'Cover', 'Homes', 'Other'"):
         read(content, sheet="4")
 
 

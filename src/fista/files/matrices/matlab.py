@@ -3,7 +3,7 @@
 import io
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import scipy.io
@@ -15,6 +15,7 @@ from fista.files.matrices.variables import Variable, Variables, as_numbers, flaw
 
 _HEADER, _TAG, _COMPRESSED = 128, 8, 15
 _PIECE = 2**14
+_SMALL = 2**24
 
 
 class Matlab:
@@ -41,8 +42,12 @@ class Matlab:
 
 def _variables(content: bytes) -> Variables:
     found = {}
-    for name, shape, kind in scipy.io.whosmat(io.BytesIO(content)):
-        # A logical array may be sparse too. The limit on bytes bounds the entries of either.
+    for _, element in _elements(content):
+        try:
+            ((name, shape, kind),) = scipy.io.whosmat(io.BytesIO(content[:_HEADER] + element))
+        except TypeError:  # SciPy cannot list a newer class, which must not hide the others.
+            name, shape, kind = "An object", (1, 1), "table, string or other class"
+        # A logical array may be sparse too, so the entries of either are counted on loading.
         entries = 0 if kind in ("sparse", "logical") else None
         found[name] = Variable(tuple(map(int, shape)), flaw_of_class(kind), entries)
     found.pop("__function_workspace__", None)  # SciPy's name for the inner parts of objects.
@@ -50,23 +55,37 @@ def _variables(content: bytes) -> Variables:
 
 
 def _load(content: bytes, name: str, limits: Limits) -> Any:
-    return as_numbers(name, scipy.io.loadmat(io.BytesIO(content), variable_names=[name])[name])
+    try:
+        array = scipy.io.loadmat(io.BytesIO(content), variable_names=[name])[name]
+    except MemoryError as error:  # SciPy reserves whatever length a garbled part declares.
+        if _unpacked_size(content, limits) < _SMALL:
+            raise ValueError("a part of it claims to be larger than the whole") from error
+        raise
+    limits.require("cells", array.size, f"{name} holds {{}} values")  # Before they grow to floats.
+    return as_numbers(name, array)
 
 
 def _unpacked_size(content: bytes, limits: Limits) -> int:
     """Unpack each variable without keeping it: that measures it, and tests its checksum."""
-    order = "<" if content[_HEADER - 2 : _HEADER] == b"IM" else ">"
-    start, size = _HEADER, 0
-    while start < len(content):
-        kind, length = struct.unpack_from(f"{order}II", content, start)
-        start, end = start + _TAG, start + _TAG + length
-        if end > len(content):
-            raise EOFError("a variable ends early")
+    size = 0
+    for kind, element in _elements(content):
         if kind == _COMPRESSED:
             stream = zlib.decompressobj()
-            for top in range(start, end, _PIECE):
-                size += len(stream.decompress(content[top : min(top + _PIECE, end)]))
+            for start in range(_TAG, len(element), _PIECE):
+                size += len(stream.decompress(element[start : start + _PIECE]))
                 if size > limits.bytes:
                     raise limits.overflow()
-        start = end
     return size + len(content)
+
+
+def _elements(content: bytes) -> Iterator[tuple[int, memoryview]]:
+    """How each variable is stored, and its bytes from its tag on."""
+    order = "<" if content[_HEADER - 2 : _HEADER] == b"IM" else ">"
+    start = _HEADER
+    while start < len(content):
+        kind, length = struct.unpack_from(f"{order}II", content, start)
+        end = start + _TAG + length
+        if end > len(content):
+            raise EOFError("a variable ends early")
+        yield kind, memoryview(content)[start:end]
+        start = end

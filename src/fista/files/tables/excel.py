@@ -35,13 +35,20 @@ def _chosen_sheet(
     book = kind(content)
     names = list(book.is_visible)
     visible = [name for name in names if book.is_visible[name]]
+    chosen = None
     for name in visible if options.sheet is None else [_find_sheet(names, options.sheet)]:
         rows = ([_text(cell, options.decimal, percent) for cell in row] for row in book.rows(name))
-        if text := _csv(rows, options.limits):
-            others = [other for other in visible if other != name and options.sheet is None]
-            note = f"Reading the sheet {name!r}. Choose {listing(others)} with --sheet."
-            return text, note if others else ""
-    raise Unsuitable(f"The sheet is empty. Choose among {listing(names, 30)} with --sheet.")
+        text, width = _csv(rows, options.limits)
+        if width > 1 or (width and not chosen):
+            chosen = name, text
+        if width > 1:  # A sheet of one column is more often a cover than a table.
+            break
+    if not chosen:
+        raise Unsuitable(f"The sheet is empty. Choose among {listing(names, 30)} with --sheet.")
+    name, text = chosen
+    others = [other for other in visible if other != name and options.sheet is None]
+    note = f"Reading the sheet {name!r}. For another, use --sheet: {listing(others)}."
+    return text, note if others else ""
 
 
 def _find_sheet(names: list[str], wanted: str) -> str:
@@ -64,8 +71,8 @@ def _text(cell: Cell, mark: str | None, percent: bool) -> str:
     return digits.replace(".", mark or ".") + unit
 
 
-def _csv(rows: Iterable[list[str]], limits: Limits) -> str:
-    """Without the empty columns on either side, or the empty rows below."""
+def _csv(rows: Iterable[list[str]], limits: Limits) -> tuple[str, int]:
+    """The text and its width, without the empty columns on either side or the rows below."""
     filled: dict[int, list[str]] = {}
     left, right = 2**31, 0
     for number, row in enumerate(rows):
@@ -80,4 +87,4 @@ def _csv(rows: Iterable[list[str]], limits: Limits) -> str:
     for number in range(max(filled, default=-1) + 1):
         row = filled.pop(number, [])[left:]
         writer.writerow(row + [""] * (right - left - len(row)))
-    return file.getvalue()
+    return file.getvalue(), max(right - left, 0)
