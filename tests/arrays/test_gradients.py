@@ -213,6 +213,16 @@ def test_a_problem_that_is_built_once_follows_an_optimisers_updates():
     library.xp.testing.assert_close(gradients(problem), gradients(build()))
 
 
+def test_jax_differentiates_in_plain_floats():
+    library = Jax()
+    loss = fista.LeastSquares(library.array(np.eye(1)), [3.0])
+
+    def first(weight, step):  # step·(3 − weight)
+        return unroll(loss, fista.L1(weight), method="bt", step=step, steps=1).x[0]
+
+    np.testing.assert_allclose(library.jax.grad(first, (0, 1))(1.0, 0.5), [-0.5, 2])
+
+
 def test_jit_is_refused_around_a_solve_but_serves_a_prox_and_a_function():
     library = Jax()
     jit, y = library.jax.jit, library.array(Y)

@@ -147,7 +147,9 @@ def test_jax_solves_in_its_default_single_precision():
     library = Jax()
     with library.jax.enable_x64(False):
         loss = fista.LeastSquares(library.xp.eye(2, dtype=int), [3, 0.5])
-        np.testing.assert_allclose(fista.solve(loss, fista.L1([1, 1])).x, [2, 0], atol=1e-4)
+        solution = fista.solve(loss, fista.L1([1, 1]))
+    assert solution.x.dtype == np.float32
+    assert np.sum((np.asarray(solution.x) - [2, 0]) ** 2) / 2 <= solution.gap < 1e-3
 
 
 def test_importing_fista_and_solving_load_no_other_array_library():

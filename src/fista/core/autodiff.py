@@ -39,7 +39,8 @@ def detached(x: Any) -> Any:
         return x.detach()
     if not is_tracked(x):
         return x
-    return sys.modules["jax"].lax.stop_gradient(x)
+    jax = sys.modules["jax"]
+    return jax.numpy.asarray(jax.lax.stop_gradient(x))  # A traced float would be a float again.
 
 
 def variation(x: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fista.core.arrays import Array, DType, all_finite, cast_like, device, is_numpy, namespace, size
-from fista.core.autodiff import is_tracked, known
+from fista.core.autodiff import detached, is_tracked, known
 
 
 def is_sparse(value: object) -> bool:
@@ -108,7 +108,10 @@ def require_same_place(name: str, value: Array, like: Array) -> None:
             f" {_library(like)}. Convert them to one library."
         )
     here, there = device(value), device(like)
-    if here != there and here is not None and there is not None:
+    if here is None or there is None:
+        return
+    # JAX itself moves an array that nobody has put on a device.
+    if here != there and all(getattr(detached(x), "committed", True) for x in (value, like)):
         raise TypeError(
             f"{name} is on device {here}, but the data are on {there}. Move them to one device."
         )
