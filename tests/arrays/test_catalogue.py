@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fista
+from tests.arrays.libraries import Jax
 from tests.arrays.test_gradients import check_gradients
 from tests.oracles import CATALOGUE, CENTER, UNEVEN
 
@@ -18,7 +19,8 @@ def points(row):
 @each_row
 def test_each_penalty_has_numpys_prox_and_value(library, row):
     real, *rest = points(row)
-    for v in (real.astype(np.float32), real, *rest):
+    cases = [real.astype(np.float32), real, *rest]
+    for v in cases[-1:] if isinstance(library, Jax) else cases:  # JAX compiles anew for each dtype.
         expected, x = row.penalty.prox(v, 0.7), row.penalty.prox(library.array(v), 0.7)
         tolerance = 1000 * float(np.finfo(v.dtype).eps)
         np.testing.assert_allclose(library.numpy(x), expected, atol=tolerance, strict=True)

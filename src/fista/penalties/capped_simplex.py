@@ -2,7 +2,7 @@
 
 import bisect
 
-from fista.core.arrays import Array, inner, namespace, scalar, total
+from fista.core.arrays import Array, device, inner, namespace, scalar, total
 from fista.core.checks import beside
 from fista.penalties.box import Box
 from fista.penalties.constraint import Constraint, rounding
@@ -21,7 +21,8 @@ class CappedSimplex(Constraint):
 
     def _limits(self, x: Array) -> tuple[Array, Array, Array]:
         """The total, and the least and the most of each entry."""
-        (simplex, box), zeros = self.terms, namespace(x).zeros_like(x)
+        simplex, box = self.terms
+        zeros = namespace(x).zeros(x.shape, dtype=x.dtype, device=device(x))
         budget = beside("total", simplex._total, x)
         lower, upper = box._project(zeros), box._project(zeros + budget)
         slack = rounding(x) * budget

@@ -23,8 +23,8 @@ class WaveletL1(BuiltInPenalty):
     too. Where the lengths divide by 2^levels, W is PyWavelets' `wavedecn` in its "periodization"
     mode. At an odd length, the last sample passes unchanged to the next level.
 
-    >>> WaveletL1(2**0.5, "haar", levels=1).prox([5.0, 4.0, 0.5, -0.5], step=1.0).round(6)
-    array([3.5, 3.5, 0. , 0. ])
+    >>> WaveletL1(2**0.5, "haar", levels=1).prox([5.0, 4.0, 3.5, 2.5], step=1.0)
+    array([3.5, 3.5, 2. , 2. ])
 
     Args:
         weight: A number that is zero or more.
