@@ -2,8 +2,10 @@
 
 import math
 import numbers
+import os
 import warnings
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +20,8 @@ from fista.core.solution import ConvergenceWarning
 from fista.core.stopping import default_tolerance
 from fista.core.stretch import Stretch, points_of, shortfalls_of
 from fista.penalties.foreign import Multiple, as_penalty
+from fista.resume.journal import Trail, journal_at
+from fista.resume.recheck import recheck
 from fista.routes import stretches
 from fista.solver import DEFAULT_MAX_ITER, Solver
 
@@ -49,6 +53,7 @@ def path(
     ratio: float = 1e-2,
     tol: float | None = None,
     max_iter: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Path:
     """Minimise loss(x) + scale·penalty(x) for each scale, each from the answer before it.
 
@@ -66,6 +71,7 @@ def path(
         ratio: The last scale over λmax.
         tol: As for `solve`, at each scale.
         max_iter: As for `solve`, at each scale.
+        checkpoint: A file in which the path is saved as it goes, and from which it resumes.
     """
     own = as_penalty(penalty)
     if isinstance(scales, numbers.Number):
@@ -76,7 +82,9 @@ def path(
     scales = np.array(as_floats("scales", scales), np.float64)
     if scales.ndim != 1 or scales.min() < 0:
         raise ValueError("scales must be a count, or a vector of numbers that are zero or more.")
-    found = list(trace(loss, own, scales, tol=tol, max_iter=max_iter))
+    with nullcontext() if checkpoint is None else journal_at(checkpoint) as journal:
+        trail = Trail(journal) if journal else None
+        found = list(trace(loss, own, scales, tol=tol, max_iter=max_iter, trail=trail))
     if short := shortfalls_of(found):
         where = f"{len(short)} of {len(scales)} scales fell short, the first at {short[0][0]:.6g}"
         warnings.warn(f"{where}. {short[0][1]}", ConvergenceWarning, stacklevel=2)
@@ -100,8 +108,51 @@ def trace(
     *,
     tol: float | None = None,
     max_iter: int | None = None,
+    trail: Trail | None = None,
 ) -> Iterator[Stretch]:
-    """The solutions at these scales, in order. What no stretch settles is solved one by one."""
+    """The solutions at these scales, in order, going on from those that the trail has saved."""
+    if trail is None:
+        yield from _walk(loss, penalty, scales, start, tol, max_iter, None)
+        return
+    for stretch in _resumed(loss, penalty, scales, start, tol, max_iter, trail):
+        trail.finish(stretch)
+        yield stretch
+
+
+def _resumed(
+    loss: Loss,
+    penalty: Any,
+    scales: Array,
+    start: Array | None,
+    tol: float | None,
+    max_iter: int | None,
+    trail: Trail,
+) -> Iterator[Stretch]:
+    if (like := loss.zeros()) is None:
+        raise ValueError("A path needs a loss that knows the unknown's shape. Use a data loss.")
+    tol = None if tol is None else require_nonnegative("tol", tol)
+    trail.open(loss, penalty, scales, like)
+    finished = scales[: trail.finished].tolist()
+    penalties = [multiple_of(penalty, scale) for scale in finished]
+    for k, solution in enumerate(recheck(loss, penalties, trail.start, tol)):
+        if solution is None:
+            yield from _walk(loss, penalty, scales[k : k + 1], trail.start(k), tol, max_iter, trail)
+        else:
+            yield Stretch.of(finished[k], solution, None)
+    start = trail.start(-1) if trail.saved else start
+    yield from _walk(loss, penalty, scales[len(finished) :], start, tol, max_iter, trail)
+
+
+def _walk(
+    loss: Loss,
+    penalty: Any,
+    scales: Array,
+    start: Array | None,
+    tol: float | None,
+    max_iter: int | None,
+    saver: Trail | None,
+) -> Iterator[Stretch]:
+    """What no stretch settles is solved one by one."""
     if start is None and scales.size > _FEW and (origin := loss.zeros()) is not None:
         certifier = Certifier(loss, penalty, origin)
         tol = None if tol is None else require_nonnegative("tol", tol)
@@ -114,7 +165,7 @@ def trace(
     solver = Solver(loss, start, tol=tol, max_iter=max_iter)
     solver.foresee(multiple_of(penalty, scale) for scale in scales.tolist())
     for scale in scales.tolist():
-        yield Stretch.of(scale, *solver(multiple_of(penalty, scale)))
+        yield Stretch.of(scale, *solver(multiple_of(penalty, scale), saver=saver))
 
 
 def largest_scale(loss: Loss, penalty: Any) -> float:

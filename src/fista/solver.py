@@ -1,6 +1,7 @@
 """`solve` and `iterate`: check the input once, choose a route, and report."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -29,6 +30,7 @@ from fista.core.penalty import HasFreeEntries, Penalty, can
 from fista.core.solution import ConvergenceWarning, Solution
 from fista.core.stopping import GapRule, ResidualRule, UnpenalisedRule, default_tolerance
 from fista.penalties.foreign import as_penalty
+from fista.resume.journal import Trail, journal_at
 from fista.routes import general, proximal, pursuit, splitting, working_set
 from fista.routes.coupled_newton import CoupledNewtonSet
 from fista.routes.newton import NewtonSet
@@ -49,6 +51,7 @@ def solve(
     callback: Callable[[Checkpoint], Any] | None = None,
     history: bool = False,
     progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Solution:
     """Minimise loss(x) + penalty(x).
 
@@ -69,9 +72,21 @@ def solve(
         callback: Gets a state with `k`, `x` and `change` after each step. True stops the solve.
         history: Whether to record the objective, gap, change and time of each step.
         progress: Whether to show a progress bar on standard error.
+        checkpoint: A file in which x is saved as the solve goes. If it exists, its x replaces x0.
     """
-    solver = Solver(loss, x0, method=method, step=step, tol=tol, max_iter=max_iter)
-    solution, shortfall = solver(penalty, callback=callback, history=history, progress=progress)
+    with ExitStack() as stack:
+        trail = None
+        if checkpoint is not None:
+            iteration, x = _prepare(loss, penalty, x0, method, step)
+            trail = Trail(stack.enter_context(journal_at(checkpoint)))
+            trail.open(loss, iteration.penalty, np.ones(1), x)
+            x0 = trail.start(0) if trail.saved else x0
+        solver = Solver(loss, x0, method=method, step=step, tol=tol, max_iter=max_iter)
+        solution, shortfall = solver(
+            penalty, callback=callback, history=history, progress=progress, saver=trail
+        )
+        if trail:
+            trail.reach(solution.x)
     if shortfall:
         warnings.warn(shortfall, ConvergenceWarning, stacklevel=2)
     return solution
@@ -113,8 +128,9 @@ class Solver:
         callback: Callable[[Checkpoint], Any] | None = None,
         history: bool = False,
         progress: bool = False,
+        saver: Observer | None = None,
     ) -> tuple[Solution, str | None]:
-        """The solution, and what to warn of if it fell short."""
+        """The solution, and what to warn of if it fell short. A `saver` need not see every step."""
         loss, max_iter = self._loss, self._max_iter
         if self._working_set is None:
             iteration, x = _prepare(loss, penalty, self._start, self._method, self._step)
@@ -133,6 +149,8 @@ class Solver:
         with ExitStack() as stack:
             if progress:
                 observers.append(stack.enter_context(progress_bar(tol, max_iter)))
+            if saver:
+                observers.insert(0, saver)
             point, bound, status = outcome = drive(route, rule, max_iter, observers)
         self._start = point.x
         solution = Solution(

@@ -16,10 +16,10 @@ def demo(
     """Fit real data, race the FISTA schemes and save a picture."""
     from fista import plots
     from fista.cli.fit_report import print_fit
+    from fista.core.atomic import atomic_output
     from fista.experiments.diabetes import diabetes
     from fista.experiments.problems import l1_problem
     from fista.experiments.race import BASELINE, THRESHOLD, race
-    from fista.files.atomic import atomic_output
     from fista.regression import Model, fit
 
     plots.require_format(output)

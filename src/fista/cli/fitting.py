@@ -13,7 +13,7 @@ from fista import regression
 from fista.cli.fit_report import print_fit, title
 from fista.cli.fit_request import Request, with_target_for
 from fista.cli.terminal import tell, unwinding_on_termination
-from fista.files.atomic import atomic_output, destination
+from fista.core.atomic import atomic_output, destination
 from fista.files.dataset import read_dataset
 from fista.files.model import SavedModel, write_model
 from fista.files.options import DataOptions

@@ -35,7 +35,7 @@ def predict(
     Columns are matched by name, and the others are ignored. A row with a missing value gets
     empty cells. A classifier gives the likeliest class, and then each class's probability.
     """
-    from fista.files.atomic import atomic_output
+    from fista.core.atomic import atomic_output
     from fista.files.model import read_model
     from fista.files.new_data import read_features
     from fista.files.predictions import predict_rows, write_predictions

@@ -17,10 +17,10 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from fista.cli.terminal import NOT_CONVERGED, print_table, tell, unwinding_on_termination
+from fista.core.atomic import atomic_output
 from fista.experiments import figures, scenes
 from fista.experiments.claims import AGREES, DISAGREES, UNDECIDED, Claim
 from fista.experiments.figures import Panel, Pixels
-from fista.files.atomic import atomic_output
 from fista.files.videos.output_folder import output_folder
 from fista.files.videos.read import open_clip, read_frames
 from fista.files.videos.survey import survey

@@ -13,7 +13,7 @@ import typer
 import fista
 from fista.cli.picture_flags import NoiseModel, PictureFlags, per_axis, value_bounds
 from fista.cli.terminal import NOT_CONVERGED, tell
-from fista.files.atomic import atomic_output, destination
+from fista.core.atomic import atomic_output, destination
 from fista.files.limits import Limits
 from fista.files.pictures.picture import Picture, Pixels
 from fista.files.pictures.read import read_picture

@@ -16,7 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 import fista
 from fista.cli.terminal import NOT_CONVERGED, tell, unwinding_on_termination
-from fista.files.atomic import atomic_output
+from fista.core.atomic import atomic_output
 from fista.files.limits import Limits
 from fista.files.pictures.picture import Pixels
 from fista.files.videos.clip import Playback

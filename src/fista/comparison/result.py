@@ -54,7 +54,7 @@ class Comparison(Mapping[str, Entry]):
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw ‖xₖ − xₖ₋₁‖ against k, and save it if a .png, .pdf or .svg path is given."""
         from fista import plots
-        from fista.files.atomic import atomic_output
+        from fista.core.atomic import atomic_output
 
         curves = {_legend(label, entry.solution): entry.changes for label, entry in self.items()}
         if not any((changes > 0).any() for changes in curves.values()):

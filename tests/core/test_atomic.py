@@ -1,6 +1,6 @@
 import pytest
 
-from fista.files.atomic import atomic_output
+from fista.core.atomic import atomic_output
 
 
 def test_the_file_appears_only_when_it_is_complete(tmp_path):

@@ -16,8 +16,23 @@ def atomic_output(path: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     Enter the block before the work: an output that is unwritable, or is one of `inputs`, is
     refused on entry.
     """
-    final = destination(path)
-    temporary = final.with_name(f".fista-{secrets.token_hex(6)}{path.suffix}")
+    final, temporary = destination(path), _reserve(path, inputs)
+    try:
+        yield temporary
+        with suppress(OSError):  # A private file stays private, where there are modes to keep.
+            shutil.copymode(final, temporary)
+        temporary.replace(final)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def require_writable(path: Path, *, inputs: Iterable[Path] = ()) -> None:
+    """The checks of `atomic_output`, for a file that is written later."""
+    _reserve(path, inputs).unlink()
+
+
+def _reserve(path: Path, inputs: Iterable[Path]) -> Path:
+    temporary = destination(path).with_name(f".fista-{secrets.token_hex(6)}{path.suffix}")
     try:
         with suppress(FileNotFoundError):
             _require_replaceable(path, inputs)
@@ -26,13 +41,7 @@ def atomic_output(path: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         raise ValueError(
             f"Cannot write {path}: {error.strerror}. Choose a folder that exists and is writable."
         ) from error
-    try:
-        yield temporary
-        with suppress(OSError):  # A private file stays private, where there are modes to keep.
-            shutil.copymode(final, temporary)
-        temporary.replace(final)
-    finally:
-        temporary.unlink(missing_ok=True)
+    return temporary
 
 
 def destination(path: Path) -> Path:
