@@ -28,6 +28,13 @@ def as_matrix(entries: Any, extra_shape: Shape = ()) -> Matrix:
     return (SparseMatrix if sparse.issparse(entries) else DenseMatrix)(entries, extra_shape)
 
 
+def narrowed(block: Matrix, columns: Array) -> Matrix:
+    """These columns, stored as the block is."""
+    entries = block.entries
+    is_by_rows = isinstance(entries, np.ndarray) and entries.flags.c_contiguous
+    return as_matrix(entries.take(columns, axis=1) if is_by_rows else entries[:, columns])
+
+
 class View(NamedTuple):
     """Column j is seen as factors[j]·column − shift[j]."""
 

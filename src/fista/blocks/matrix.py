@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from fista.blocks.data import Blocks
-from fista.blocks.entries import View
+from fista.blocks.entries import View, narrowed
 from fista.blocks.moments import gram_moments
 from fista.blocks.survey import Survey, gathered, survey_block
 from fista.blocks.tiles import Sums, Tile, take_array, take_parts
@@ -115,8 +115,8 @@ def _adjoint(tile: Tile, theta: Array, block: Matrix) -> Sums:
 
 
 def _gram(weights: Array | None, columns: Array, centred: bool, block: Matrix) -> Sums:
-    return {"gram": gram_moments(block, weights, columns, centred=centred)}
+    return {"gram": gram_moments(narrowed(block, columns), weights, centred=centred)}
 
 
 def _pick(corner: tuple[int, int], columns: Array, block: Matrix) -> Sums:
-    return {("columns", corner): block.entries[:, columns]}
+    return {("columns", corner): narrowed(block, columns).entries}

@@ -1,12 +1,18 @@
 """Weighted means and centred products of columns, which merge without losing their digits."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import reduce
+from operator import add
+from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
+from fista.blocks.entries import as_matrix
 from fista.core.arrays import Array
 from fista.operators.matrix import Design, Matrix
+
+_SLAB, _LEAST_HEIGHT = 1 << 17, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +35,34 @@ class Moments:
         return Moments(weight, self.means + share * apart, products)
 
 
-def gram_moments(block: Matrix, weights: Array | None, columns: Array, *, centred: bool) -> Moments:
+def gram_moments(block: Matrix, weights: Array | None, *, centred: bool) -> Moments:
     """Without centring the means count as zero."""
-    if columns.size < block.entries.shape[1]:
-        block, columns = type(block)(block.entries[:, columns]), np.arange(columns.size)
-    design = Design(block, weights, centred)
-    means = np.zeros(columns.size) if design.means is None else design.means[columns]
+    design, columns = Design(block, weights, centred), np.arange(block.entries.shape[1])
+    means = np.zeros(columns.size) if design.means is None else design.means
     weight = design.total_weight if weights is None or weights.any() else 0.0
     return Moments(weight, means.astype(np.float64), design.gram(columns))
 
 
 def column_moments(block: Matrix, weights: Array | None) -> Moments:
-    """Taken about one sample, which leaves nothing of a large mean to cancel."""
+    """A dense block is taken in slabs, whose copies stay in the cache."""
     rows, columns = block.entries.shape
-    entries = block.entries
+    height = rows if sparse.issparse(block.entries) else max(_SLAB // columns, _LEAST_HEIGHT)
+    slabs = [slice(top, top + height) for top in range(0, rows, height)]
+    parts = (
+        _about_a_sample(block.entries[slab], None if weights is None else weights[slab])
+        for slab in slabs
+    )
+    return reduce(add, parts)
+
+
+def _about_a_sample(entries: Any, weights: Array | None) -> Moments:
+    """Subtracting one sample leaves nothing of a large mean to cancel."""
+    rows, columns = entries.shape
     if weights is not None and not weights.all():
         entries, weights = entries[np.flatnonzero(weights)], weights[weights > 0]
         if not weights.size:
             return Moments(0.0, np.zeros(columns), np.zeros(columns))
-    block = type(block)(entries.astype(np.float64, copy=False))
+    block = as_matrix(entries.astype(np.float64, copy=False))
     block, sample = block.shifted(np.arange(columns), 0 if weights is None else weights.argmax())
     shares = np.ones(rows) if weights is None else weights.astype(np.float64)
     weight, sums = float(shares.sum()), block.adjoint(shares)

@@ -15,6 +15,8 @@ from fista.routes.streamed.units import Units, choose
 SHARE = 1 / 6
 # A round costs two passes, so it admits far more columns than a round in memory would.
 _LEAST_ROOM, _ROOM_PER_COLUMN, _ROOM_PER_ACTIVE = 1024, 1 / 16, 4
+# The tolerance on a set that leaves out columns that press.
+_ROUGH = 1e-4
 
 
 class HeldColumns:
@@ -30,14 +32,15 @@ class HeldColumns:
 
     def advance(self, lanes: Sequence[Lane]) -> None:
         """At most one pass, for the columns. `settle` then makes the other."""
-        self._select(lanes)
+        is_complete = self._select(lanes)
         columns, start = self._units.columns(self._held), lanes[0].x
         for lane in lanes:
             x, z = np.zeros_like(start), np.zeros_like(self._loss.y)
             if columns.size:
                 penalty = self._units.restrict(lane.penalty, self._held)
                 start = lane.x if lane.k else start
-                x[columns] = self._solve(self._local, penalty, start[columns], lane.local_tol)
+                tol = lane.local_tol if is_complete else max(lane.local_tol, _ROUGH)
+                x[columns] = self._solve(self._local, penalty, start[columns], tol)
                 z = self._local.forward(x[columns])
                 if self._local._shift is not None:
                     z += self._local._shift @ x[columns]
@@ -55,12 +58,13 @@ class HeldColumns:
             for i, lane in enumerate(lanes):
                 lane.certify(slopes[:, i].copy(), gradients[:, i].copy())
 
-    def _select(self, lanes: Sequence[Lane]) -> None:
+    def _select(self, lanes: Sequence[Lane]) -> bool:
+        """Returns whether the set has room for every unit that presses."""
         pressures, is_active = demands(self._units, lanes, [lane.x for lane in lanes])
         is_needed = is_active | (pressures > 1)
         is_needed[self._held] = False
         if not is_needed.any():
-            return
+            return True
         room = max(
             _LEAST_ROOM, _ROOM_PER_COLUMN * pressures.size, _ROOM_PER_ACTIVE * is_active.sum()
         )
@@ -70,6 +74,7 @@ class HeldColumns:
         self._held, wanted = chosen, self._units.columns(chosen)
         matrix = as_matrix(self._replace(old, wanted), self._matrix.extra_shape)
         self._local = self._loss.on_matrix(matrix)
+        return bool(is_needed[chosen].sum() == is_needed.sum())
 
     def _replace(self, old: Array, wanted: Array) -> Any:
         """The wanted columns, of which only the new ones are fetched."""

@@ -100,7 +100,7 @@ class NewtonPasses:
 
     def _pass(self, goals: Sequence[Base], columns: Array, hessians: int) -> Sums:
         probes = [
-            Probe(np.flatnonzero(x), x[x != 0], intercept, floor if i < hessians else None)
+            Probe(x[columns], intercept, floor if i < hessians else None)
             for i, (x, intercept, floor, *_) in enumerate(goals)
         ]
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fista.blocks.entries import narrowed
 from fista.blocks.moments import gram_moments
 from fista.blocks.tiles import Sums
 from fista.core.arrays import Array
@@ -14,7 +15,7 @@ from fista.operators.matrix import Matrix
 class Probe(NamedTuple):
     """A point, with a guess at its intercept: the true one would need all the rows at once."""
 
-    support: Array
+    #: Its entries in the working set. The others are zero.
     values: Array
     intercept: float
     #: The least curvature of a sample, as a share of a safe one; None if no Hessian is wanted.
@@ -33,10 +34,8 @@ def visit(
 ) -> Sums:
     """For each probe: z, Aᵀ·slopes, Aᵀ·curvatures, and the Hessian on these columns."""
     sums: Sums = {}
-    points = np.zeros((len(probes), block.entries.shape[1]), block.entries.dtype)
-    for x, probe in zip(points, probes, strict=True):
-        x[probe.support] = probe.values
-    images = [block.forward(points[0])] if len(probes) == 1 else block.forward(points.T).T.copy()
+    narrow = narrowed(block, columns)
+    images = (narrow.entries @ np.array([probe.values for probe in probes]).T).T.copy()
     vectors: list[Array] = []
     for i, (probe, z) in enumerate(zip(probes, images, strict=True)):
         vectors += derivatives(samples, z, probe.intercept)[: 1 + centred]
@@ -45,7 +44,7 @@ def visit(
             weights = samples.weights
             if not samples.quadratic:
                 weights = samples.model_curvatures(z + probe.intercept, probe.floor)
-            sums["gram", i] = gram_moments(block, weights, columns, centred=centred)
+            sums["gram", i] = gram_moments(narrow, weights, centred=centred)
     # For one or two vectors, a matrix product would spend longer on packing the block.
     products = (
         np.array([block.adjoint(vector) for vector in vectors])
