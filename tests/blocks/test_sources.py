@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 from scipy import sparse
 
 import fista
+from fista.blocks import cluster
 from tests.blocks.problems import LOSSES, TALL, assert_solves, design, either_shape, l1_at
 
 
@@ -68,6 +70,24 @@ def test_the_count_of_passes_is_what_the_source_sees(shape):
     loss = fista.Logistic(blocks := fista.Blocks(array), da.sign(da.from_array(y)), intercept=True)
     fista.solve(loss, l1_at(loss, 1 / 20))
     assert 2 < sum(seen) / A.size == blocks.passes <= 12
+
+
+@pytest.mark.parametrize("shape", [(20_000, 60), (200, 20_000)], ids=["tall", "wide"])
+def test_the_clients_traffic_follows_the_cost_model(shape, monkeypatch):
+    (A, y), (n, p), compute, sizes, widths = design(shape), shape, cluster._compute, [], [0]
+
+    def metered(array, tasks):
+        sums = compute(array, tasks)
+        sizes.append(len(pickle.dumps((tasks, sums))))
+        widths.append(sum(v.shape[1] for k, v in sums.items() if k[0] == "columns" and not k[1][1]))
+        widths.extend(len(v.means) for k, v in sums.items() if k[0] == "gram")
+        return sums
+
+    loss = LOSSES["logistic"](da.from_array(A, chunks=(n // 4, p)), y, intercept=True)
+    monkeypatch.setattr(cluster, "_compute", metered)
+    rounds, m = fista.solve(loss, l1_at(loss, 1 / 20)).n_iter, max(widths)
+    modelled = 8 * rounds * (2 * n + 2 * p + m**2 if n > p else n + p + n * m)
+    assert (0.9 if n > p else 0.5) < sum(sizes) / modelled < 1.1
 
 
 def test_sources_are_taken_as_they_are_and_a_small_map_stays_in_memory(tmp_path, monkeypatch):
@@ -179,5 +199,6 @@ def test_an_unfit_matrix_is_refused(A, error, words):
 
 
 def test_a_solve_in_memory_loads_neither_dask_nor_h5py():
-    code = "import fista, sys; fista.LeastSquares([[1]], [1]); print({'dask', 'h5py'} & {*sys.modules})"
+    code = "import fista, sys; fista.solve(fista.LeastSquares([[1]], [1]), method='bt')"
+    code += "; print({'dask', 'h5py'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

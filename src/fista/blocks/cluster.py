@@ -38,7 +38,7 @@ class DaskSource:
             return array
         return array.rechunk((max(_LARGEST_BAND // columns, 1), columns))
 
-    def sweep(self, plan: Plan, *, whole_rows: bool) -> Sums:
+    def sweep(self, plan: Plan, receive: Callable[[Sums], None], *, whole_rows: bool) -> None:
         array = self._by_rows if whole_rows else self._array
         bands, panels = (spans(np.cumsum((0, *sizes)).tolist()) for sizes in array.chunks)
         tasks: list[_Task] = []
@@ -49,11 +49,12 @@ class DaskSource:
                 if 0 not in (tile := Tile(band, panel)).shape and (job := plan(tile)):
                     tasks.append((job, tile, own))
         try:
-            return _compute(array, tasks) if tasks else {}
+            sums = _compute(array, tasks) if tasks else {}
         except Exception as error:
             if _may_be_of_a_block(error):
                 _blame(array, [tile_and_keys for _, *tile_and_keys in tasks])
             raise
+        receive(sums)
 
 
 def _compute(array: Any, tasks: list[_Task]) -> Sums:

@@ -77,7 +77,14 @@ class Blocks:
         scaled._factors = factors if self._factors is None else factors * self._factors
         return scaled
 
-    def _sweep(self, plan: Callable[[Tile], Any], view: Any, *, whole_rows: bool) -> Sums:
+    def _sweep(
+        self,
+        plan: Callable[[Tile], Any],
+        view: Any,
+        receive: Callable[[Sums], None],
+        *,
+        whole_rows: bool,
+    ) -> None:
         """One pass, whose jobs each get their block as a `Matrix`, seen through the `View`."""
         view = view._replace(factors=self._factors)
         views: dict[int, Any] = {}
@@ -90,7 +97,7 @@ class Blocks:
                 views[tile.columns.start] = view.within(tile.columns)
             return partial(views[tile.columns.start].run, job, tile)
 
-        return self._source.sweep(counted, whole_rows=whole_rows)
+        self._source.sweep(counted, receive, whole_rows=whole_rows)
 
 
 def as_blocks(A: Any) -> Blocks | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
-from fista.blocks.tiles import Plan, Sums, Tile, add_up, spans
+from fista.blocks.tiles import Plan, Sums, Tile, spans
 from fista.core.blas import serial_blas
 from fista.core.threads import cores
 
@@ -26,9 +26,8 @@ class LocalSource:
         # Dropping the pages of a copy-on-write map would undo the user's changes.
         self._map: Any = getattr(array, "_mmap", None) if is_shared else None
 
-    def sweep(self, plan: Plan, *, whole_rows: bool) -> Sums:
-        """Sums are added in the order of the blocks, so that threads do not change the result."""
-        sums: Sums = {}
+    def sweep(self, plan: Plan, receive: Callable[[Sums], None], *, whole_rows: bool) -> None:
+        """Sums are handed over in the blocks' order, so that threads do not change the result."""
         running: deque[Future[Sums]] = deque()
         threads = min(cores(), _MOST_THREADS)
         with serial_blas(), ThreadPoolExecutor(threads) as pool:
@@ -36,10 +35,9 @@ class LocalSource:
                 if job := plan(tile):
                     running.append(pool.submit(self._run, job, tile))
                 if len(running) > threads:
-                    _add_into(sums, running.popleft().result())
+                    receive(running.popleft().result())
             for future in running:
-                _add_into(sums, future.result())
-        return sums
+                receive(future.result())
 
     def _tiles(self, whole_rows: bool) -> list[Tile]:
         array, entries = self._array, self._block_entries
@@ -85,7 +83,3 @@ class LocalSource:
 def _rounded(length: int, grain: int, whole: int) -> int:
     """A whole number of HDF5's chunks, each of which is read in full or not at all."""
     return whole if length >= whole else max(length - length % grain, grain)
-
-
-def _add_into(sums: Sums, part: Sums) -> None:
-    sums.update(add_up({key: sums[key] for key in part if key in sums}, part))

@@ -11,7 +11,7 @@ from fista.blocks.data import Blocks
 from fista.blocks.entries import View, narrowed
 from fista.blocks.moments import gram_moments
 from fista.blocks.survey import Survey, gathered, survey_block
-from fista.blocks.tiles import Sums, Tile, take_array, take_parts
+from fista.blocks.tiles import Sums, Tile, add_into, take_array, take_parts
 from fista.core.arrays import Array, DType, Shape
 from fista.operators.binding import bind
 from fista.operators.linear_map import LinearMap
@@ -36,7 +36,9 @@ class BlockMatrix(LinearMap):
 
     def sweep(self, plan: Callable[[Tile], Any], *, whole_rows: bool = False) -> Sums:
         """`plan` gives the job for a tile: a function of its `Matrix`, or None to skip it."""
-        return self.blocks._sweep(plan, self._view, whole_rows=whole_rows)
+        sums: Sums = {}
+        self.blocks._sweep(plan, self._view, partial(add_into, sums), whole_rows=whole_rows)
+        return sums
 
     def open(self, weights: Array | None, slope: Array) -> Survey:
         sums = self.sweep(
@@ -81,25 +83,26 @@ class BlockMatrix(LinearMap):
 
         return self.sweep(plan, whole_rows=True)["gram"].products
 
-    def fetch(self, columns: Array) -> Any:
-        """These columns, which ascend, as a dense or sparse matrix that is stored by columns."""
+    @property
+    def is_dense(self) -> bool:
+        return bool((self.survey.sizes == self.shape[0] * self.dtype.itemsize).all())
 
-        def plan(tile: Tile) -> Any:
-            first, last = np.searchsorted(columns, (tile.columns.start, tile.columns.stop))
-            own = columns[first:last] - tile.columns.start
-            return partial(_pick, (int(first), tile.rows.start), own) if own.size else None
+    def fetch_into(self, entries: Array, places: Array, columns: Array) -> None:
+        """Sets entries[:, places] to these columns, which ascend. No other copy piles up."""
 
-        parts = take_parts(self.sweep(plan), "columns")
-        if any(sparse.issparse(part) for _, part in parts):
-            panels: dict[int, list[Any]] = {}
-            for (first, _), part in parts:
-                panels.setdefault(first, []).append(sparse.csr_array(part))
-            return sparse.hstack([sparse.vstack(p).tocsc() for p in panels.values()], format="csc")
-        entries = np.empty((self.shape[0], columns.size), self.dtype, order="F")
-        while parts:
-            (first, top), part = parts.pop()
-            entries[top : top + part.shape[0], first : first + part.shape[1]] = part
-        return entries
+        def receive(sums: Sums) -> None:
+            for (first, top), part in take_parts(sums, "columns"):
+                rows, own = slice(top, top + part.shape[0]), places[first : first + part.shape[1]]
+                entries[rows, own] = part.toarray() if sparse.issparse(part) else part
+
+        self.blocks._sweep(partial(_picking, columns), self._view, receive, whole_rows=False)
+
+    def fetch_sparse(self, columns: Array) -> Any:
+        """These columns, which ascend."""
+        panels: dict[int, list[Any]] = {}
+        for (first, _), part in take_parts(self.sweep(partial(_picking, columns)), "columns"):
+            panels.setdefault(first, []).append(sparse.csr_array(part))
+        return sparse.hstack([sparse.vstack(p).tocsc() for p in panels.values()], format="csc")
 
 
 def rows_of(values: Array | None, tile: Tile) -> Array | None:
@@ -116,6 +119,12 @@ def _adjoint(tile: Tile, theta: Array, block: Matrix) -> Sums:
 
 def _gram(weights: Array | None, columns: Array, centred: bool, block: Matrix) -> Sums:
     return {"gram": gram_moments(narrowed(block, columns), weights, centred=centred)}
+
+
+def _picking(columns: Array, tile: Tile) -> Any:
+    first, last = np.searchsorted(columns, (tile.columns.start, tile.columns.stop))
+    own = columns[first:last] - tile.columns.start
+    return partial(_pick, (int(first), tile.rows.start), own) if own.size else None
 
 
 def _pick(corner: tuple[int, int], columns: Array, block: Matrix) -> Sums:

@@ -45,9 +45,13 @@ def spans(edges: Sequence[int]) -> list[slice]:
 def add_up(*parts: Sums) -> Sums:
     sums: Sums = {}
     for part in parts:
-        for key, term in part.items():
-            sums[key] = sums[key] + term if key in sums else term
+        add_into(sums, part)
     return sums
+
+
+def add_into(sums: Sums, part: Sums) -> None:
+    for key, term in part.items():
+        sums[key] = sums[key] + term if key in sums else term
 
 
 def take_parts(sums: Sums, name: Hashable) -> list[tuple[Any, Any]]:

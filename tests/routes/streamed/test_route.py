@@ -162,7 +162,7 @@ def test_a_path_of_forty_scales_shares_its_passes(shape, name):
     np.testing.assert_allclose(own.x, best.x, atol=1e-2)
 
 
-@pytest.mark.parametrize(("shape", "memory"), [(TALL, 1e6), (WIDE, 1e6), ((40, 100), 4e4)])
+@pytest.mark.parametrize(("shape", "memory"), [(TALL, 1e6), (WIDE, 1e6), ((30, 60), 3e4)])
 def test_a_path_in_little_memory_takes_its_scales_a_few_at_a_time(shape, memory):
     A, y = design(shape)
     own, best = (

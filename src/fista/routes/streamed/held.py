@@ -11,8 +11,8 @@ from fista.core.arrays import Array
 from fista.routes.streamed.lane import Lane, LocalSolve, demands
 from fista.routes.streamed.units import Units, choose
 
-#: The share of the memory for the columns. Fetching and solving each need as much again.
-SHARE = 1 / 6
+# The share of the memory for the columns. Solving on them may need three times as much again.
+_SHARE = 1 / 8
 # A round costs two passes, so it admits far more columns than a round in memory would.
 _LEAST_ROOM, _ROOM_PER_COLUMN, _ROOM_PER_ACTIVE = 1024, 1 / 16, 4
 # The tolerance on a set that leaves out columns that press.
@@ -68,7 +68,7 @@ class HeldColumns:
         room = max(
             _LEAST_ROOM, _ROOM_PER_COLUMN * pressures.size, _ROOM_PER_ACTIVE * is_active.sum()
         )
-        budget = SHARE * self._matrix.blocks.memory
+        budget = _SHARE * self._matrix.blocks.memory
         chosen = choose(pressures, is_active, self._costs, int(room), budget)
         old = self._units.columns(self._held)
         self._held, wanted = chosen, self._units.columns(chosen)
@@ -78,21 +78,19 @@ class HeldColumns:
 
     def _replace(self, old: Array, wanted: Array) -> Any:
         """The wanted columns, of which only the new ones are fetched."""
-        is_kept = np.isin(old, wanted)
+        matrix, local, self._local = self._matrix, self._local, None
         # A local loss may have shifted its own copy.
-        is_kept &= self._local is not None and self._local._shift is None
-        kept = self._local.operator.entries[:, is_kept] if is_kept.any() else None
-        self._local, new = None, np.setdiff1d(wanted, old[is_kept])
-        parts = [(old[is_kept], kept)] if kept is not None else []
-        parts += [(new, self._matrix.fetch(new))] if new.size else []
-        if kept is None and np.array_equal(new, wanted):
-            return parts[0][1]
-        places = np.empty(self._matrix.shape[1], np.int64)
+        kept = np.flatnonzero(np.isin(old, wanted) & (local is not None and local._shift is None))
+        new, places = np.setdiff1d(wanted, old[kept]), np.empty(matrix.shape[1], np.int64)
         places[wanted] = np.arange(wanted.size)
-        if any(sparse.issparse(part) for _, part in parts):
-            order = np.argsort(np.concatenate([places[columns] for columns, _ in parts]))
-            return sparse.hstack([sparse.csc_array(p) for _, p in parts], format="csc")[:, order]
-        entries = np.empty((self._matrix.shape[0], wanted.size), self._matrix.dtype, order="F")
-        for columns, part in parts:
-            entries[:, places[columns]] = part
+        if not matrix.is_dense:
+            parts = [local.operator.entries[:, kept]] if kept.size else []
+            parts += [matrix.fetch_sparse(new)] if new.size else []
+            order = np.argsort(places[np.concatenate([old[kept], new])])
+            return sparse.hstack(parts, format="csc")[:, order]
+        entries = np.empty((matrix.shape[0], wanted.size), matrix.dtype, order="F")
+        for place in kept:
+            entries[:, places[old[place]]] = local.operator.entries[:, place]
+        del local
+        matrix.fetch_into(entries, places[new], new)
         return entries
