@@ -28,14 +28,18 @@ class Stretch(NamedTuple):
 
     @classmethod
     def of(cls, scale: float, solution: Solution, shortfall: str | None) -> "Stretch":
-        x, features = solution.x, None
+        x, gap = solution.x, math.nan if solution.gap is None else solution.gap
         if is_numpy(x) and x.ndim:
-            features = np.flatnonzero(x.reshape(len(x), -1).any(axis=1))
-            x = x[features]
-        xp, gap = namespace(x), math.nan if solution.gap is None else solution.gap
-        values, intercepts = xp.stack([x]), xp.stack([xp.asarray(solution.intercept)])
-        figures = (np.array([figure]) for figure in (solution.objective, gap, solution.n_iter))
-        objectives, gaps, n_iter = figures
+            features = (x != 0).reshape(-1).nonzero()[0]
+            if x.ndim > 1:
+                features = np.unique(features // x[0].size)
+            values, intercepts = x[None, features], np.array([solution.intercept])
+        else:
+            features, xp = None, namespace(x)
+            values, intercepts = xp.stack([x]), xp.stack([xp.asarray(solution.intercept)])
+        objectives, gaps, n_iter = (
+            np.array([n]) for n in (solution.objective, gap, solution.n_iter)
+        )
         return cls(
             np.array([scale]),
             features,

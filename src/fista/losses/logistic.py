@@ -1,11 +1,15 @@
 """The logistic loss, for two classes."""
 
+import numpy as np
+
 from fista.core.arrays import Array, is_numpy, namespace
 from fista.losses.entropy import entropy_term
 from fista.losses.pointwise import PointwiseLoss
 
 
 def _softplus(u: Array) -> Array:
+    if is_numpy(u):  # Unlike logaddexp, these are vectorised.
+        return np.maximum(u, 0) + np.log1p(np.exp(-np.abs(u)))
     xp = namespace(u)
     return xp.logaddexp(xp.zeros_like(u), u)
 

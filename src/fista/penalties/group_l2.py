@@ -25,7 +25,7 @@ from fista.core.arrays import (
 from fista.core.checks import is_array, require_count, require_nonnegative
 from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
-from fista.core.partition import Groups
+from fista.core.partition import Groups, Runs, numbered
 from fista.penalties.base import BuiltInPenalty, Weights, as_point, shrinkage
 from fista.penalties.l1 import soft_threshold, times
 
@@ -188,6 +188,14 @@ class GroupL2(BuiltInPenalty):
         return magnitudes.astype(np.float64, copy=False) if is_numpy(x) else magnitudes
 
     def _lengths(self, x: Array) -> Array:
+        if type(x) is np.ndarray and x.dtype.kind == "f":  # Spares two copies of x.
+            self._require_size(x.size)
+            if self._groups is None:
+                blocks = x.reshape(-1, self._block_size)
+                squares = np.einsum("gj,gj->g", blocks, blocks, dtype=np.float64)
+            else:
+                squares = self._groups.sums(np.square(x.reshape(-1), dtype=np.float64))
+            return np.sqrt(squares, out=squares).astype(x.dtype, copy=False)
         xp = namespace(x)
         return xp.astype(root(self._sums(self._magnitudes(x) ** 2)), real_dtype(x), copy=False)
 
@@ -240,35 +248,34 @@ class GroupL2(BuiltInPenalty):
     def face(self, x: Array) -> Face:
         return self.compiled(x.size).face(x.reshape(-1))
 
-    def partition(self, size: int) -> Groups:
-        return self._groups or Groups(np.arange(size) // self._block_size)
+    def partition(self, size: int) -> Groups | Runs:
+        return self._groups or Runs(size // self._block_size, self._block_size)
 
     def restrict(self, blocks: Array) -> "GroupL2":
-        weights = self._weights.values[blocks] if self._weights.shape else self._weights.values
-        if self._groups is None:
-            return GroupL2(weights, self._block_size, l1=self._l1)
-        return GroupL2(
-            weights, np.repeat(np.arange(blocks.size), self._groups.sizes[blocks]), l1=self._l1
-        )
+        part = copy.copy(self)
+        if self._weights.shape:
+            part._weights = Weights(self._weights.values[blocks])
+        if self._groups is not None:
+            part._groups = Groups(np.arange(blocks.size).repeat(self._groups.sizes[blocks]))
+        return part
 
     def compiled(self, size: int) -> CompiledGroupL2:
         groups = self.partition(size)
-        bounds = np.append(groups.starts, size)
-        return CompiledGroupL2(self._weights.each((groups.count,)), bounds, groups.order, self._l1)
+        return CompiledGroupL2(self._weights.each((groups.count,)), *groups.layout(), self._l1)
 
 
 def _numbered(groups: Any) -> Array:
     """The labels as 0, 1, 2, … in their sorted order."""
     try:
         labels = on_host(groups) if is_array(groups) else np.asarray(groups)
-        names, numbered = np.unique(labels, return_inverse=True)
+        result = numbered(labels.reshape(-1))
     except (ValueError, TypeError) as error:
         raise ValueError("groups must be a block size, or one label per entry.") from error
     if labels.ndim == 0:
         raise TypeError(f"groups must be a block size or one label per entry, not {groups!r}.")
-    if labels.size == 0 or (names != names).any():
+    if labels.size == 0 or (labels != labels).any():
         raise ValueError("groups is empty or contains NaN. Give every entry a label.")
-    return numbered.reshape(-1)
+    return result
 
 
 def _portable_sums(groups: Groups, values: Array) -> Array:

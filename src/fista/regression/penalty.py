@@ -8,6 +8,7 @@ from scipy import special
 
 from fista.core.arrays import Array, Shape
 from fista.core.checks import as_array
+from fista.core.partition import numbered
 from fista.penalties.group_l2 import GroupL2
 from fista.penalties.l1 import L1
 from fista.penalties.l1_plus_l2 import L1PlusL2
@@ -75,8 +76,8 @@ def _group(model: Model, shape: Shape, factors: Array, pinned: Array) -> GroupL2
                 f"The group labels have shape {np.shape(model.groups)} but there are {features}"
                 " features. Give one label per feature."
             )
-        _, labels, sizes = np.unique(model.groups, return_inverse=True, return_counts=True)
-        groups = np.repeat(labels, outputs)
+        labels = numbered(np.asarray(model.groups))
+        groups, sizes = labels.repeat(outputs), np.bincount(labels)
     given, share = model.group_weights, model.l1_ratio or 0.0
     if isinstance(given, str):
         if given != "sqrt":

@@ -38,6 +38,8 @@ class Selection:
         partition, old = self._partition, self.blocks
         if old.size:
             is_active = partition.any_within(x[self.columns] != 0, old)
+        elif not x.any():
+            is_active = np.zeros(0, bool)
         else:
             # A start that is not zero is taken in whole, and counts as active.
             old = (partition.means(x != 0) != 0).nonzero()[0]
