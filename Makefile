@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-arrays lint bench
+.PHONY: demo test test-arrays lint docs pictures bench
 
 demo: .venv/plain.done
 	$(BIN)/fista demo
@@ -25,6 +25,12 @@ lint: .venv/lint.done
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/docs.done
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+pictures: .venv/plain.done
+	$(BIN)/python -m tests.pages
 
 bench: .venv/bench.done
 	$(BIN)/python -m benchmarks --write $(SUITES)
