@@ -31,6 +31,8 @@ class DenseMatrix(Matrix):
     def adjoint(self, theta: Array) -> Array:
         if is_complex(theta):
             return product(self.entries.T, theta.conj()).conj()
+        if theta.ndim == 2 and theta.shape[1] < len(theta):  # BLAS is faster with A on the right.
+            return np.ascontiguousarray(product(theta.T, self.entries).T)
         return product(self.entries.T, theta)
 
     def transposed_columns(self, columns: Array, rows: slice = slice(None)) -> Array:

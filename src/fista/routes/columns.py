@@ -1,5 +1,6 @@
 """A working set's columns, fetched once and then weighed anew for each Newton model."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,10 @@ class DenseColumns:
     def adjoint(self, theta: Array) -> Array:
         return product(self._block, theta)
 
+    @cached_property
+    def squares(self) -> Array:
+        return np.einsum("ji,ji->j", self._block, self._block, dtype=float)
+
     def restrict(self, curvatures: Array, centred: bool) -> Restriction:
         block = self._block
         if block.size > _WEIGHED_AT_ONCE:
@@ -63,6 +68,12 @@ class SparseColumns:
         products = np.empty((1, self._size))
         correlate(self._columns, theta.astype(float, copy=False)[None], products)
         return products[0].astype(theta.dtype, copy=False)
+
+    @cached_property
+    def squares(self) -> Array:
+        starts, _, values = self._columns
+        owners = np.arange(self._size).repeat(np.diff(starts.astype(np.int64)))
+        return np.bincount(owners, values * values, self._size)
 
     def restrict(self, curvatures: Array, centred: bool) -> Restriction:
         columns, roots = self._columns, np.sqrt(curvatures, dtype=float)

@@ -1,6 +1,7 @@
 """The tuned route for a loss that is not quadratic: Newton's models on each working set."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -70,7 +71,7 @@ class NewtonSet(WorkingSet):
             promise = here.cost - goal.cost - inner(gradient, goal.x - here.x)
             before, here, taken = here, self._search(penalty, here, goal, promise), taken + 1
             change, objective = norm(here.x - before.x), here.objective
-            point = self._point = point.moved(columns, here.x, here.z)
+            point = self._point = point.moved(columns, here.x, here.z, self._terms(here.x))
             first_promise = first_promise or promise
             self._accuracy = min(max(promise / objective, 0.0) ** 0.75, 0.05) if objective else 0.0
             accuracy = rough or self._accuracy
@@ -79,6 +80,12 @@ class NewtonSet(WorkingSet):
                 return taken, change, pace
             yield point.checkpoint(k + taken, change)
             gradient = self._columns.adjoint(point.slope)
+
+    def _terms(self, x: Array) -> Callable[[], float] | None:
+        if x.size != self._point.x.size and self._loss.weights is None and self._point.x.ndim == 1:
+            columns = self._columns
+            return lambda: columns.squares @ np.square(x, dtype=float)
+        return None
 
     def _try(self, x: Array, cost: float) -> _Trial:
         z = self._columns.forward(x)

@@ -1,5 +1,6 @@
 """An iterate of a working-set route."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,8 @@ class Point:
 
     def __init__(self, certifier: Certifier, x: Array) -> None:
         self.certifier, self.x, self.flat = certifier, x, x.reshape(-1)
-        self._terms: float | None = None
+        #: Finds the `terms` of `Loss.magnitude`, where that spares a pass over A.
+        self._terms: Callable[[], float] | None = None
 
     @cached_property
     def z(self) -> Array:
@@ -30,10 +32,12 @@ class Point:
 
     def assess(self, *, thorough: bool = False) -> Bound:
         gradient = self.gradient.reshape(self.x.shape)
-        bound = self.certifier.bound
-        return bound(self.x, self.z, self.slope, gradient, thorough=thorough, terms=self._terms)
+        bound, terms = self.certifier.bound, self._terms() if self._terms else None
+        return bound(self.x, self.z, self.slope, gradient, thorough=thorough, terms=terms)
 
-    def moved(self, columns: Array, values: Array, z: Array, terms: float | None = None) -> "Point":
+    def moved(
+        self, columns: Array, values: Array, z: Array, terms: Callable[[], float] | None
+    ) -> "Point":
         """The point with these values and zeros elsewhere. z may be None, if it is not known."""
         x = np.zeros(self.x.size, self.x.dtype)
         x[columns] = values

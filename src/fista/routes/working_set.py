@@ -1,7 +1,10 @@
 """The tuned route: solve on the few blocks that matter, and check optimality on all of them."""
 
 from collections.abc import Generator, Iterator
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from fista.core.arrays import Array, is_complex, is_numpy, norm
 from fista.core.checkpoint import Checkpoint, Pace
@@ -111,7 +114,8 @@ class WorkingSet:
             is_done = model.descend(1 if every_step else aims[2])
             values = model.x.astype(previous.dtype)
             z = restriction.forward(values) if restriction.forward else None
-            self._point = start.moved(columns, values, z, restriction.diagonal @ model.x**2)
+            terms = partial(np.dot, restriction.diagonal, model.x**2)
+            self._point = start.moved(columns, values, z, terms)
             change, previous = norm(values - previous), values
             if not is_done:
                 yield self._point.checkpoint(k + model.taken, change)
