@@ -1,5 +1,6 @@
 """The flags with which `fit` and `predict` read a data file."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -10,6 +11,8 @@ import typer
 from fista.cli import flags
 from fista.files.limits import Limits
 from fista.files.options import DataOptions
+
+_LEAST_MEMORY = 1e6
 
 
 class DecimalMark(StrEnum):
@@ -30,10 +33,33 @@ def _one_character(value: str | None) -> str | None:
     return character
 
 
+def _byte_count(text: str) -> float:
+    """
+    >>> _byte_count("1.5 GB"), _byte_count("2MiB")
+    (1500000000.0, 2097152.0)
+    """
+    parts = re.fullmatch(r"(\d{1,20}(?:\.\d*)?(?:e\d\d?)?) ?(?:([kmgt])(i?))?b?", text.lower())
+    if not parts:
+        raise typer.BadParameter("give a size such as 500MB or 2GiB.")
+    count = float(parts[1]) * (1024 if parts[3] else 1000) ** " kmgt".index(parts[2] or " ")
+    if count < _LEAST_MEMORY:
+        raise typer.BadParameter(f"{count:,.0f} bytes are too few. Give at least 1MB.")
+    return count
+
+
+def _address(value: str | None) -> str | None:
+    # Given no address, Dask would look for one in its settings.
+    if value is not None and not re.fullmatch(r"(\w+://)?[^\s/]+:\d{1,5}(/\S*)?", value):
+        raise typer.BadParameter("give a host and a port, such as tcp://127.0.0.1:8786.")
+    return value
+
+
 Data = Annotated[
     Path,
     typer.Argument(
-        metavar="DATA", help="A CSV, Excel, Parquet, svmlight, Matrix Market, .npz or .mat file."
+        metavar="DATA",
+        help="A CSV, Excel, Parquet, svmlight, Matrix Market, .npy, .npz, HDF5 or .mat file, "
+        "or a folder of Parquet files.",
     ),
 ]
 Drop = Annotated[
@@ -75,11 +101,27 @@ class DataFlags:
     ] = None
     matrix: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The array of features in .npz or .mat.  [default: X]"),
+        typer.Option(metavar="NAME", help="The features in .npz, HDF5 or .mat.  [default: X]"),
     ] = None
     transpose: Annotated[
         bool, typer.Option("--transpose", help="The matrix has a column for each sample.")
     ] = False
+    memory: Annotated[
+        float | None,
+        typer.Option(
+            metavar="LIMIT",
+            parser=_byte_count,
+            help="Working memory for .npy, HDF5 or Parquet, such as 500MB.  [default: 1GB]",
+        ),
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            callback=_address,
+            help="Let this Dask scheduler's workers read .npy, HDF5 or Parquet.",
+        ),
+    ] = None
     max_bytes: flags.MaxBytes = None
     max_cells: Annotated[int | None, flags.limit("cells", "a table or matrix of more values")] = (
         None
@@ -98,6 +140,8 @@ class DataFlags:
             sheet=self.sheet,
             matrix=self.matrix,
             transpose=self.transpose,
+            memory=self.memory,
+            scheduler=self.scheduler,
             limits=Limits.stated(
                 bytes=self.max_bytes,
                 cells=self.max_cells,

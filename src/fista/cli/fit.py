@@ -33,6 +33,10 @@ def fit(
         Path | None,
         typer.Option(metavar="FILE", help="Save the path and validation curve: .png, .pdf, .svg."),
     ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save progress in this file, and resume from it."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     alpha: model_flags.Alpha = None,
     alpha_ratio: model_flags.AlphaRatio = None,
@@ -93,5 +97,7 @@ def fit(
         drop=tuple(drop or ()),
         categorical=tuple(categorical or ()),
     )
-    if not fit_file(data, options, request, output=output, plot=plot, as_json=as_json):
+    if not fit_file(
+        data, options, request, output=output, plot=plot, checkpoint=checkpoint, as_json=as_json
+    ):
         raise typer.Exit(NOT_CONVERGED)

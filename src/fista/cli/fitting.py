@@ -2,8 +2,10 @@
 
 import json
 import math
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,15 +14,18 @@ import numpy as np
 from fista import regression
 from fista.cli.fit_report import print_fit, title
 from fista.cli.fit_request import Request, with_target_for
+from fista.cli.scheduler import computing_on
 from fista.cli.terminal import tell, unwinding_on_termination
 from fista.core.atomic import atomic_output, destination
 from fista.files.dataset import read_dataset
+from fista.files.large.read import files_of
 from fista.files.model import SavedModel, write_model
 from fista.files.options import DataOptions
 from fista.files.schema import Design
 from fista.regression import Curve, Fit, Model
 from fista.regression.columns import column_deviations
 from fista.regression.families import ERROR_NAMES
+from fista.resume.journal import Journal, journal_at
 
 DEFAULT_FOLDS = 5
 
@@ -38,22 +43,36 @@ def fit_file(
     *,
     output: Path | None,
     plot: Path | None,
+    checkpoint: Path | None,
     as_json: bool,
 ) -> bool:
     """Returns whether the fit converged."""
     if plot:
         _require_plot(plot, output, request)
-    inputs = [path for path in (source, options.target_file, request.groups_file) if path]
+    for flag, path in (("-o", output), ("--plot", plot)):
+        if checkpoint and path and destination(checkpoint) == destination(path):
+            raise ValueError(f"--checkpoint and {flag} both name {path}. Give each its own file.")
+    inputs = [
+        path for path in (*files_of(source), options.target_file, request.groups_file) if path
+    ]
     with unwinding_on_termination(), ExitStack() as outputs:
         model_file, picture = (
             outputs.enter_context(atomic_output(path, inputs=inputs)) if path else None
             for path in (output, plot)
         )
-        data = read_dataset(source, options, tell)
+        journal = outputs.enter_context(journal_at(checkpoint)) if checkpoint else None
+        if journal and journal.contents.walks:
+            folds = len(journal.contents.errors)
+            tell(f"Resuming from {checkpoint}{f', with {folds} of the folds done' * bool(folds)}.")
+        read = partial(read_dataset, source, options, tell)
+        data = outputs.enter_context(computing_on(source, options, read))
         model = request.model(data)
         data = with_target_for(model, data, options.limits)
-        outcome = _validated(model, data, request) if request.validates else None
-        outcome = outcome or _at_given_alpha(model, data, request, with_path=bool(plot))
+        if request.validates:
+            outcome = _validated(model, data, request, journal)
+        else:
+            outcome = _at_given_alpha(model, data, request, journal, with_path=bool(plot))
+        remarks = list(_remarks(model, data, request, outcome))  # They may need the data.
         saved, figures = _saved(model, data, outcome.fit), _figures(outcome.fit)
         if model_file:
             write_model(model_file, saved, record=_settings(model) | figures)
@@ -63,7 +82,8 @@ def fit_file(
         print(json.dumps(saved.terms() | figures, indent=2))
     else:
         print_fit(model, data, outcome.fit, data.classes)
-    _explain(model, data, request, outcome)
+    for remark in remarks:
+        tell(remark)
     if plot:
         tell(f"Saved {plot}.")
     if output:
@@ -81,14 +101,19 @@ def _require_plot(plot: Path, output: Path | None, request: Request) -> None:
         raise ValueError("--l1-ratio 0 has no path to draw. Raise it, or leave --plot out.")
 
 
-def _validated(model: Model, data: Design, request: Request) -> Outcome:
+def _validated(model: Model, data: Design, request: Request, journal: Journal | None) -> Outcome:
     rows = len(data.y)
     folds = request.folds or min(DEFAULT_FOLDS, rows)
     if folds > rows:
         raise ValueError(f"--cv {folds} needs {folds} rows, and there are {rows}. Lower it.")
     tell(f"Choosing alpha by {folds}-fold cross-validation. --alpha sets it instead.")
     result = regression.cross_validate(
-        model, data, folds=folds, seed=request.seed or 0, one_standard_error=request.one_se
+        model,
+        data,
+        folds=folds,
+        seed=request.seed or 0,
+        one_standard_error=request.one_se,
+        journal=journal,
     )
     if not result.fit.coefficients.any() and regression.alpha_max(model, data) == 0:
         return Outcome(replace(result.fit, alpha=0.0))  # The grid's alphas were placeholders.
@@ -103,9 +128,11 @@ def _validated(model: Model, data: Design, request: Request) -> Outcome:
     return Outcome(result.fit, result.path, curve)
 
 
-def _at_given_alpha(model: Model, data: Design, request: Request, *, with_path: bool) -> Outcome:
+def _at_given_alpha(
+    model: Model, data: Design, request: Request, journal: Journal | None, *, with_path: bool
+) -> Outcome:
     alpha = request.alpha or request.alpha_ratio or 0.0
-    fit = regression.fit(model, data, alpha, relative=request.alpha is None)
+    fit = regression.fit(model, data, alpha, relative=request.alpha is None, journal=journal)
     if not with_path:
         return Outcome(fit)
     largest = regression.alpha_max(model, data)
@@ -165,27 +192,27 @@ def _draw(picture: Path, model: Model, data: Design, outcome: Outcome) -> None:
     ).savefig(picture)
 
 
-def _explain(model: Model, data: Design, request: Request, outcome: Outcome) -> None:
+def _remarks(model: Model, data: Design, request: Request, outcome: Outcome) -> Iterator[str]:
     """The library's own texts name Python arguments; these name flags."""
     fit = outcome.fit
     if not fit.converged:
-        tell(
+        yield (
             f"Warning: Not converged after {fit.n_iter:,} iterations: the gap is "
             f"{fit.gap:.1e} at an objective of {fit.objective:.6g}. Raise --max-iter or --tol."
         )
     elif fit.status == "rounding_floor":
-        tell(f"Stopped at a gap of {fit.gap:.1e}: rounding allows no better on these data.")
+        yield (f"Stopped at a gap of {fit.gap:.1e}: rounding allows no better on these data.")
     if any(part and part.shortfall for part in (outcome.path, outcome.curve)):
         doubt = "choice of alpha" if outcome.curve else "picture"
-        tell(
+        yield (
             f"Warning: Fits at other alphas or in the folds fell short of the tolerance, so the "
             f"{doubt} may be off. Raise --max-iter or --tol."
         )
     if not fit.coefficients.any() and not request.is_ridge:
         largest = regression.alpha_max(model, data)
         if largest > 0:
-            tell(f"No feature is selected. Some are for --alpha below {largest:.6g}.")
+            yield (f"No feature is selected. Some are for --alpha below {largest:.6g}.")
         else:
             is_constant = (data.y == data.y[0]).all()
             cause = "The target is constant" if is_constant else "No feature improves the fit"
-            tell(f"{cause}, so every alpha, down to 0, gives this fit with no feature.")
+            yield (f"{cause}, so every alpha, down to 0, gives this fit with no feature.")

@@ -3,6 +3,7 @@
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -35,16 +36,22 @@ def predict(
     Columns are matched by name, and the others are ignored. A row with a missing value gets
     empty cells. A classifier gives the likeliest class, and then each class's probability.
     """
+    from fista.cli.scheduler import computing_on
     from fista.core.atomic import atomic_output
+    from fista.files.large.read import files_of
     from fista.files.model import read_model
     from fista.files.new_data import read_features
     from fista.files.predictions import predict_rows, write_predictions
 
     options = replace(reading.options(), first_index=first_index)
-    destination = atomic_output(output, inputs=[model, data]) if output else nullcontext()
+    destination = (
+        atomic_output(output, inputs=[model, *files_of(data)]) if output else nullcontext()
+    )
     with unwinding_on_termination(), destination as temporary:
         saved = read_model(model, options.limits)
-        values = predict_rows(saved, read_features(data, saved.schema, options, tell))
+        read = partial(read_features, data, saved.schema, options, tell)
+        with computing_on(data, options, read) as X:
+            values = predict_rows(saved, X)
         if temporary is None:
             write_predictions(sys.stdout, saved, values)
             return

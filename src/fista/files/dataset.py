@@ -1,12 +1,14 @@
 """Read a regression problem from a file, whose content rather than its name gives the format."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fista.files.formats import Format, Source, open_data
+from fista.files.formats import Format, Source, naming, open_data
+from fista.files.large.read import for_computing, format_in_blocks, memory_of, open_matrix
 from fista.files.matrices.design import design_of
 from fista.files.matrices.read import read_matrix
 from fista.files.matrices.svmlight import read_svmlight
@@ -16,6 +18,8 @@ from fista.files.schema import Design
 
 def read_dataset(path: Path, options: DataOptions, report: Report) -> Design:
     """`report` hears of every choice made."""
+    if kind := format_in_blocks(path, options):
+        return _large_design(path, kind, options, report)
     with open_data(path, options, report) as source:
         if source.format is Format.SVMLIGHT:
             return read_svmlight(source.text, options.limits, report)
@@ -26,6 +30,19 @@ def read_dataset(path: Path, options: DataOptions, report: Report) -> Design:
         found = read_matrix(source, options, report)
     y = _read_target(options.target_file, options, report)
     return design_of(found._replace(y=y, target="y"), options)
+
+
+def _large_design(path: Path, kind: Format, options: DataOptions, report: Report) -> Design:
+    y = _read_target(options.target_file, options, report) if options.target_file else None
+    with naming(path):
+        if kind is Format.PARQUET_BLOCKS:
+            from fista.files.large.tables import table_design
+
+            design = table_design(path, options, memory_of(options), report)
+        else:
+            found = open_matrix(path, kind, options, report, with_target=y is None)
+            design = design_of(found if y is None else found._replace(y=y, target="y"), options)
+        return replace(design, X=for_computing(design.X, options, report))
 
 
 def _table_design(source: Source, options: DataOptions, report: Report) -> Design:
@@ -43,12 +60,17 @@ def _read_target(path: Path, options: DataOptions, report: Report) -> NDArray[np
         report(f"{path}: {message}")
 
     plain = DataOptions(limits=options.limits)
+    if (kind := format_in_blocks(path, plain)) in (Format.NPY, Format.HDF5):
+        with naming(path):
+            stored = open_matrix(path, kind, replace(plain, matrix=options.target), named).X
+            plain.limits.require("cells", math.prod(stored.shape), "It declares {} values")
+            return stored.whole("The target")
     with open_data(path, plain, named) as source:
         if source.format is Format.TEXT:
             return read_vector(source.text, replace(plain, decimal=options.decimal), named)
         if source.format.is_table or source.format is Format.SVMLIGHT:
             raise ValueError(
                 f"This is {source.format.value}. Give --target-file one number on each line, "
-                "or a vector as Matrix Market, .npz or MATLAB."
+                "or a vector as Matrix Market, .npy, .npz, HDF5 or MATLAB."
             )
         return read_matrix(source, replace(plain, matrix=options.target), named).X

@@ -22,6 +22,9 @@ class Format(Enum):
     MARKET = "a Matrix Market file"
     NPZ = "an .npz archive"
     MATLAB = "a MATLAB file"
+    NPY = "an .npy file"
+    HDF5 = "an HDF5 file"
+    PARQUET_BLOCKS = "Parquet that is read in blocks"
 
     @property
     def is_table(self) -> bool:
@@ -36,14 +39,14 @@ class Source(NamedTuple):
     text: str = ""
 
 
+#: Those of the files that count in a folder.
+PARQUET_SUFFIXES = (".parquet", ".parq", ".pq", "")
 _BINARY = {
     rb"\xd0\xcf\x11\xe0": Format.EXCEL,
     rb"PAR1\x15": Format.PARQUET,
     rb".{124}(\0[\1\2]IM|[\1\2]\0MI)": Format.MATLAB,
 }
 _UNREAD = {
-    rb"\x93NUMPY": "a single NumPy array",
-    rb"\x89HDF": "an HDF5 file",
     rb"\x80[\x02-\x05]": "a pickle, which could run code if opened",
     rb"MATLAB \d\.\d MAT-file": "a damaged MATLAB file",
     rb"# Created by Octave": "in Octave's own format, unlike what save -v7 writes",
@@ -55,10 +58,11 @@ _UNREAD = {
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "HTML or XML",
     rb"\s*(\[\s*)?\{\s*\"": "JSON",
 }
-_CURE = "Save the data as CSV, .xlsx, Parquet, svmlight, Matrix Market, .npz or .mat."
+_CURE = "Save the data as CSV, .xlsx, Parquet, svmlight, Matrix Market, .npy, .npz, HDF5 or .mat."
 
 _ANY_TABLE = {"target", "drop", "categorical", "missing", "decimal"}
 _ANY_MATRIX = {"target", "target_file", "transpose"}
+_IN_BLOCKS = {"memory", "scheduler"}
 _FLAGS = {
     Format.TEXT: _ANY_TABLE | {"header_line", "separator", "encoding"},
     Format.EXCEL: _ANY_TABLE | {"header_line", "sheet"},
@@ -67,16 +71,25 @@ _FLAGS = {
     Format.MARKET: _ANY_MATRIX | {"encoding"},
     Format.NPZ: _ANY_MATRIX | {"matrix"},
     Format.MATLAB: _ANY_MATRIX | {"matrix"},
+    Format.NPY: _ANY_MATRIX | _IN_BLOCKS,
+    Format.HDF5: _ANY_MATRIX | _IN_BLOCKS | {"matrix"},
+    Format.PARQUET_BLOCKS: _IN_BLOCKS | {"target", "drop"},
 }
 
 
 @contextmanager
 def open_data(path: Path, options: DataOptions, report: Report) -> Iterator[Source]:
     """Errors in the block gain the file's name."""
-    try:
+    with naming(path):
         source = _recognise(read_bytes(path, options.limits), options, report)
-        _refuse_idle_flags(options, source.format)
+        refuse_idle_flags(options, source.format)
         yield source
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except ValueError as error:
@@ -102,6 +115,11 @@ def _recognise(
     for signature, known in _BINARY.items():
         if re.match(signature, content, re.DOTALL):
             return Source(known, content)
+    if content.startswith((b"\x93NUMPY", b"\x89HDF")):
+        raise ValueError(
+            "An .npy or HDF5 file is read in place, so it cannot be packed or come through a pipe. "
+            "Unpack it to a file first."
+        )
     for signature, kind in _UNREAD.items():
         if re.match(signature, content[:1024], re.DOTALL):
             raise ValueError(f"This is {kind}. {_CURE}")
@@ -112,7 +130,7 @@ def _recognise(
     return Source(Format.SVMLIGHT if is_pairs else Format.TEXT, text=text)
 
 
-def _refuse_idle_flags(options: DataOptions, found: Format) -> None:
+def refuse_idle_flags(options: DataOptions, found: Format) -> None:
     used = _FLAGS[found] | {"limits"} | ({"decimal"} if options.target_file else set())
     for field in fields(options):
         value = getattr(options, field.name)

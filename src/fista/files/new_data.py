@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from fista.files.formats import Format, open_data
+from fista.files.formats import Format, naming, open_data
+from fista.files.large.read import for_computing, format_in_blocks, memory_of, open_matrix
 from fista.files.matrices.design import require_matrix
 from fista.files.matrices.matching import by_index, by_position
 from fista.files.matrices.read import read_matrix
@@ -14,6 +15,15 @@ from fista.files.schema import MatrixSchema, Schema
 
 def read_features(path: Path, schema: Schema, options: DataOptions, report: Report) -> Any:
     """A matrix with the schema's features as columns. A row that lacks a value is all NaN."""
+    if kind := format_in_blocks(path, options):
+        with naming(path):
+            if kind is Format.PARQUET_BLOCKS:
+                from fista.files.large.tables import table_features
+
+                stored = table_features(path, schema, options, memory_of(options))
+            else:
+                stored = by_position(open_matrix(path, kind, options, report).X, schema)
+            return for_computing(stored, options, report)
     with open_data(path, options, report) as source:
         if source.format is Format.SVMLIGHT:
             data = read_svmlight(source.text, options.limits, report)

@@ -26,6 +26,9 @@ class DataOptions:
     target_file: Path | None = None
     transpose: bool = False
     first_index: int | None = None
+    #: In bytes.
+    memory: float | None = None
+    scheduler: str | None = None
     limits: Limits = DEFAULT_LIMITS
 
 

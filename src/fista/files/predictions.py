@@ -8,6 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from fista.blocks.data import Blocks
 from fista.files.model import SavedModel
 from fista.files.tables.cells import without_controls
 from fista.regression.families import expected
@@ -22,9 +23,11 @@ def predict_rows(model: SavedModel, X: Any) -> NDArray[np.float64]:
     values = values.reshape(X.shape[0], -1)
     incomplete = np.isnan(X[:, 0]) if isinstance(X, np.ndarray) else np.zeros(len(values), bool)
     if (overflowed := ~np.isfinite(values).all(axis=1) & ~incomplete).any():
+        is_unchecked = isinstance(X, Blocks)  # Any other X is known to be finite.
         raise ValueError(
-            f"The prediction for row {overflowed.argmax() + 1} overflows. "
-            "Check that its values are in the units of the fitted data."
+            f"The prediction for row {overflowed.argmax() + 1} "
+            f"{'is not finite' if is_unchecked else 'overflows'}. Check that its values are "
+            f"{'finite, and ' * is_unchecked}in the units of the fitted data."
         )
     values[incomplete] = np.nan
     return values
@@ -38,7 +41,7 @@ def _rows(model: SavedModel, values: NDArray[np.float64]) -> Iterator[list[Any]]
     header = [_as_text(model.target), *(_as_text(f"P({label})") for label in model.classes)]
     labels = [_as_text(label) for label in model.classes]
     yield header
-    for row, likeliest in zip(values.tolist(), values.argmax(axis=1), strict=True):
+    for row, likeliest in zip(map(np.ndarray.tolist, values), values.argmax(axis=1), strict=True):
         if np.isnan(row[0]):
             yield [""] * len(header)
         else:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from fista.blocks.data import Blocks
 from fista.core.arrays import Array
+from fista.losses.least_squares import LeastSquares
 
 _LARGEST = 1e100
 _BLOCK_ENTRIES = 2**18
@@ -15,6 +16,9 @@ _BLOCK_ENTRIES = 2**18
 
 def column_deviations(X: Any, weights: Array | None = None) -> Array:
     """Each column's standard deviation (divisor n), and exactly 0 for a constant column."""
+    if isinstance(X, Blocks):  # A loss measures them on its first pass.
+        loss: Any = LeastSquares(X, np.zeros(X.shape[0]), sample_weight=weights)
+        return loss.operator.survey.deviations
     if weights is not None and not weights.all():
         X, weights = rows_of(X, np.flatnonzero(weights)), weights[weights > 0]
     rows, columns = X.shape

@@ -103,14 +103,21 @@ def _one_spelling(column: pd.Series, report: Report) -> pd.Series:
     return column.map(spelling).astype(object)
 
 
+def is_named_like_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER_NAME.fullmatch(name))
+
+
+def is_identifier(numbers: pd.Series) -> bool:
+    return is_named_like_identifier(numbers.name) and numbers.is_unique and not any(numbers % 1)
+
+
 def _unusable(column: pd.Series) -> str | None:
     """Why a column cannot be a feature, if it cannot."""
     count = column.count()
     if 2 * count < len(column):
         return "more than half empty"
     if column.dtype.kind == "f":
-        named_so = _IDENTIFIER_NAME.fullmatch(column.name)
-        return "an identifier" if named_so and column.is_unique and not any(column % 1) else None
+        return "an identifier" if is_identifier(column) else None
     levels = column.dropna().unique()
     if all(_DATE.fullmatch(level) for level in levels):
         return "dates or times (--categorical keeps a column)"

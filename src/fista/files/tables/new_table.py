@@ -58,13 +58,13 @@ def _cells(
         from fista.files.tables.parquet import Parquet  # PyArrow is slow to import.
 
         file = Parquet(source.content, options.limits, lambda _: None)
-        columns = _matched(schema.columns, file.names)
+        columns = matched_columns(schema.columns, file.names)
         frame = tidied(file.read(list(columns), _with_levels(columns)), options)
         return Cells(frame, _with_levels(columns)), columns, frame.index
     percent = any(column.unit == "%" for column in schema.columns)
     text, options = as_delimited(source, options, report, percent=percent)
     layout, every_row = find_known_layout(text, schema, options, report)
-    columns = _matched(schema.columns, layout.names)
+    columns = matched_columns(schema.columns, layout.names)
     cells = parse_delimited(
         layout, list(columns), _with_levels(columns), options, report, levels=schema.folded_levels
     )
@@ -75,7 +75,7 @@ def _with_levels(columns: dict[str, Column]) -> set[str]:
     return {name for name, column in columns.items() if column.levels}
 
 
-def _matched(columns: tuple[Column, ...], names: list[str]) -> dict[str, Column]:
+def matched_columns(columns: tuple[Column, ...], names: list[str]) -> dict[str, Column]:
     """Each column under the table's name for it, which may differ in case or spacing."""
     exact = set(names)
     spare = _by(folded, exact - {column.name for column in columns})

@@ -22,18 +22,8 @@ class Parquet:
         with decoding("Parquet"):
             file = pq.ParquetFile(pa.BufferReader(content))
             _require_size(file.metadata, limits)
-            schema = file.schema_arrow
-            index = (schema.pandas_metadata or {}).get("index_columns", [])
-            # pandas stores its index last, where it would be taken for the target.
-            fields = sorted(schema, key=lambda field: field.name not in index)
-            fields = [field for field in fields if not field.name.startswith("__index_level_")]
-            usable = [field for field in fields if _is_usable(field.type)]
-            self.names = [tidy(f.name) or f"x{j}" for j, f in enumerate(usable, start=1)]
-        if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
-            raise Unsuitable(f"Several columns are named {listing(repeated)}. Give each its own.")
-        if others := [field.name for field in fields if not _is_usable(field.type)]:
-            report(f"Left out, as lists, records, durations or bytes: {listing(others)}.")
-        self._fields = dict(zip(self.names, usable, strict=True))
+            self._fields = named_fields(file.schema_arrow, report)
+        self.names = list(self._fields)
         self.categorical = {n for n, f in self._fields.items() if pa.types.is_dictionary(f.type)}
 
     def read(self, names: list[str], as_text: set[str]) -> pd.DataFrame:
@@ -56,6 +46,21 @@ class Parquet:
         if not table.num_rows:
             raise Unsuitable("The file has no rows of data. Check that it was saved in full.")
         return pd.DataFrame(columns).set_axis(pd.RangeIndex(1, table.num_rows + 1, name="Row"))
+
+
+def named_fields(schema: Any, report: Report) -> dict[str, Any]:
+    """The usable columns, by the names that they have in a model."""
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    # pandas stores its index last, where it would be taken for the target.
+    fields = sorted(schema, key=lambda field: field.name not in index)
+    fields = [field for field in fields if not field.name.startswith("__index_level_")]
+    usable = [field for field in fields if _is_usable(field.type)]
+    names = [tidy(f.name) or f"x{j}" for j, f in enumerate(usable, start=1)]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise Unsuitable(f"Several columns are named {listing(repeated)}. Give each its own.")
+    if others := [field.name for field in fields if not _is_usable(field.type)]:
+        report(f"Left out, as lists, records, durations or bytes: {listing(others)}.")
+    return dict(zip(names, usable, strict=True))
 
 
 def _require_size(metadata: Any, limits: Limits) -> None:

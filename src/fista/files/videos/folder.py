@@ -1,10 +1,10 @@
 """A folder with one picture file for each frame."""
 
-import re
 from functools import partial
 from pathlib import Path
 
 from fista.files.limits import Limits
+from fista.files.natural_order import natural_key
 from fista.files.options import listing
 from fista.files.pictures.formats import FORMATS
 from fista.files.pictures.read import read_picture
@@ -17,7 +17,7 @@ _SUFFIXES = {suffix for form in FORMATS for suffix in form.suffixes}
 def open_folder(path: Path, limits: Limits) -> Clip:
     entries = sorted(
         (entry for entry in path.iterdir() if not entry.name.startswith(".")),
-        key=lambda entry: (_natural(entry.stem), entry.name),
+        key=lambda entry: (natural_key(entry.stem), entry.name),
     )
     files = tuple(entry for entry in entries if entry.suffix.lower() in _SUFFIXES)
     if not files:
@@ -37,13 +37,3 @@ def _frames(files: tuple[Path, ...], limits: Limits, start: int, stop: int | Non
         if len(picture.shape) != 2 or picture.kind == "channels":
             raise ValueError(f"{file} is a {picture}. Save one grey or colour frame in each file.")
         yield file.name, picture.pixels
-
-
-def _natural(name: str) -> list[int | str]:
-    """A key that puts frame2 before frame10.
-
-    >>> _natural("Frame10b")
-    ['frame', 10, 'b']
-    """
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)]

@@ -1,0 +1,68 @@
+"""Where Dask computes: on the scheduler that the user names, and otherwise in this process."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fista.cli.terminal import tell
+from fista.core.threads import cores
+from fista.files.extras import optional_module
+from fista.files.large.read import format_in_blocks
+from fista.files.options import DataOptions
+
+Data = TypeVar("Data")
+
+_CONNECT_SECONDS = 5
+# Each thread holds a block, and a few copies of it.
+_MOST_THREADS = 4
+
+
+@contextmanager
+def computing_on(path: Path, options: DataOptions, read: Callable[[], Data]) -> Iterator[Data]:
+    """Yields what `read` returns. A scheduler that does not answer is found out before that."""
+    with ExitStack() as stack:
+        where: dict[str, Any] = {"scheduler": "threads", "num_workers": min(cores(), _MOST_THREADS)}
+        if options.scheduler and format_in_blocks(path, options):
+            where = {"scheduler": stack.enter_context(_client(options.scheduler))}
+        data = read()
+        # Left to itself, Dask would follow its environment variables and files to a cluster.
+        if dask := sys.modules.get("dask"):
+            stack.enter_context(dask.config.set(where))
+        yield data
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    distributed = optional_module("distributed", "dask", "--scheduler")
+    with ExitStack() as stack:
+        logger = logging.getLogger("distributed")  # It would print each retry's traceback.
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:  # Each layer of the connection has errors of its own.
+            raise ValueError(
+                f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). "
+                "Start one with 'dask scheduler' and give the address that it prints, "
+                "or leave --scheduler out."
+            ) from error
+        stack.callback(client.close)
+        if not client.nthreads():
+            tell(f"The scheduler has no workers yet. Waiting for: dask worker {address}")
+        try:
+            yield client
+        except Exception as error:
+            is_of_cluster = type(error).__module__.startswith("distributed")
+            if not (
+                is_of_cluster or isinstance(error, CancelledError | ImportError | RuntimeError)
+            ):
+                raise
+            cause = str(error).strip().partition("\n")[0]
+            raise ValueError(
+                f"The cluster at {address} failed ({type(error).__name__}: {cause}). Check that "
+                "its scheduler and workers are running, and have this version of faster-fista."
+            ) from error
