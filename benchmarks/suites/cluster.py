@@ -22,8 +22,8 @@ RATIO, ACCURACY, TARGET = 1 / 20, 1e-6, 5
 ROUNDS = 3
 #: A setting of the peer is given up after this many times fista's time.
 PATIENCE = 12
-# ADMM's ρ, as a share of the rows in a chunk. dask-glm's default of 1 is far slower here.
-RHO_SHARES = (0.03, 0.1, 0.01)
+# ADMM's ρ, as a share of the rows in a chunk. Smaller ones, down towards its default, are slower.
+RHO_SHARES = (0.03, 0.06, 0.015)
 
 Judge = Callable[[np.ndarray], bool]
 
@@ -73,7 +73,7 @@ def _race(client: Any, case: str, with_peers: bool) -> list[str]:
     limit, best = PATIENCE * ours, {"proximal_grad": math.inf, "admm": math.inf}
     limits = dict.fromkeys(best, limit)
     for name, setting, solver in _peers(X, y, weight):
-        limits[name] = min(limit, *(2 * seconds for seconds in best.values()))
+        limits[name] = min(limit, *best.values())
         seconds = _time_to(is_good, solver, limits[name])
         if seconds < min(best.values()):
             seconds = min(seconds, _time_to(is_good, solver, seconds))
@@ -99,10 +99,10 @@ def _peers(X: Any, y: Any, weight: float) -> Iterator[tuple[str, str, Callable[.
     from dask_glm import algorithms
 
     shared = {"lamduh": weight, "max_iter": 10**6, "normalize": False}
-    yield "proximal_grad", "", partial(algorithms.proximal_grad, X, y, tol=0, **shared)
     for share in RHO_SHARES:
         own = {"rho": share * ROWS / CHUNKS, "over_relax": 1.5, "abstol": 0, "reltol": 0}
         yield "admm", f"ρ = {own['rho']:g}", partial(algorithms.admm, X, y, **own, **shared)
+    yield "proximal_grad", "", partial(algorithms.proximal_grad, X, y, tol=0, **shared)
 
 
 def _time_to(is_good: Judge, solver: Callable[..., Any], limit: float) -> float:
