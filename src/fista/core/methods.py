@@ -113,7 +113,10 @@ class ForwardBackward(Method):
 
 @dataclass(frozen=True)
 class Mod(Method):
-    """FISTA-Mod: tₖ = (p + √(q + r·tₖ₋₁²))/2 and aₖ = (tₖ₋₁ − 1)/tₖ."""
+    """FISTA-Mod: tₖ = (p + √(q + r·tₖ₋₁²))/2 and aₖ = (tₖ₋₁ − 1)/tₖ.
+
+    It needs 0 < p ≤ 1, q > 0 and 0 < r ≤ 4. Smaller p and q delay the momentum, and r < 4 caps it.
+    """
 
     p: float = 1 / 20
     q: float = 1 / 2
@@ -150,7 +153,7 @@ class LazyStart(Mod):
 
 @dataclass(frozen=True)
 class ChambolleDossal(Method):
-    """FISTA-CD: tₖ = (k + d)/d and aₖ = (tₖ₋₁ − 1)/tₖ."""
+    """FISTA-CD: tₖ = (k + d)/d and aₖ = (tₖ₋₁ − 1)/tₖ, for d ≥ 2."""
 
     d: float = 75
 

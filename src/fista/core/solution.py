@@ -23,14 +23,18 @@ class Solution:
     objective: float
     #: A true upper bound on objective − minimum, or None where there is no dual.
     gap: float | None
+    #: "converged", "rounding_floor", "max_iter", "stopped" or "diverged".
     status: Status
+    #: The proximal-gradient and Newton steps that were taken.
     n_iter: int
     #: The route taken.
     method: str
+    #: The unpenalised b of a loss with `intercept=True`, and otherwise zero.
     intercept: Any = 0.0
     #: `objective`, `gap`, `change` and `seconds` after each iteration, if they were asked for.
     history: dict[str, Array] | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
+        """Whether the tolerance was met, or the data's precision allows no better."""
         return self.status in CONVERGED

@@ -50,9 +50,11 @@ def add(left: Any, right: Any) -> BuiltInPenalty:
         return NotImplemented
     exact = _exact_sum([*_terms(left), *_terms(as_penalty(right))])
     if exact is None:
+        with np.printoptions(threshold=6, edgeitems=2):  # Long arrays would bury the message.
+            terms = f"{left!r} + {right!r}"
         raise TypeError(
-            f"{left!r} + {right!r} has no exact prox, so it is refused. Put the terms on separate"
-            " blocks with Blockwise, or move one into the loss as its MoreauEnvelope."
+            f"{terms} has no exact prox, so it is refused. Put the terms on separate blocks with"
+            " Blockwise, or smooth one and move it into the loss, as its MoreauEnvelope."
         )
     return exact
 
