@@ -37,6 +37,7 @@ plugins:
             show_source: false
             show_bases: false
             show_labels: false
+            show_attribute_values: false
             show_if_no_docstring: true
             # A class's methods serve the solver, unless the reference names them.
             members: false
