@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from fista.core.autodiff import keeping_gradients
 from fista.core.checkpoint import Checkpoint, DivergenceError, Pace
 from fista.core.gap import Bound, Certifier
 from fista.core.iteration import Iteration, State
+from fista.core.methods import Adaptive
+from fista.routes import fused
 
 # With a stable step, no residual is much longer than the first.
 _BLOW_UP = 1e6
@@ -50,6 +54,13 @@ def why_diverged(iteration: Iteration, step: float) -> str:
 
 
 def checkpoints(iteration: Iteration, certifier: Certifier, x: Array) -> Iterator[Checkpoint]:
+    is_fused = fused.suits(iteration.loss) and not isinstance(iteration.method, Adaptive)
+    if is_fused:
+        iteration = replace(iteration, loss=fused.Fused(iteration.loss))
+
+    def own(carried: Any) -> Any:
+        return carried.left if is_fused else carried
+
     def assess(state: State, *, thorough: bool = False) -> Bound:
         slope, gradient = state.slope, state.gradient
         with np.errstate(all="ignore"):
@@ -57,7 +68,7 @@ def checkpoints(iteration: Iteration, certifier: Certifier, x: Array) -> Iterato
                 slope = iteration.loss.slope(state.z)
                 gradient = iteration.loss.adjoint(slope)
             return certifier.bound(
-                state.x, state.z, slope, gradient, thorough=thorough, field=state.field
+                state.x, own(state.z), own(slope), gradient, thorough=thorough, field=state.field
             )
 
     def assess_in_floats(state: State, *, thorough: bool = False) -> Bound:
@@ -68,7 +79,7 @@ def checkpoints(iteration: Iteration, certifier: Certifier, x: Array) -> Iterato
 
     def checkpoint(state: State, pace: Pace | None = None) -> Checkpoint:
         return Checkpoint(
-            state.k, state.x, state.change, partial(judge, state), lambda: state.z, pace
+            state.k, state.x, state.change, partial(judge, state), lambda: own(state.z), pace
         )
 
     state = iteration.start(x)
