@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 
 import av
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,12 +45,23 @@ def tables(_):
     }
 
 
+def hdf5(file):
+    with h5py.File(file, "w") as opened:
+        opened.create_dataset("X", data=X, compression="gzip")
+
+
+def folders(_):
+    return [*FIT, "--memory", "1MB"], {"parquet": TABLE.drop(columns="kind").to_parquet()}
+
+
 def matrices(_):
     thin = sparse.csc_array(X * (X > 0))
     return [*FIT, "--target", "x1"], {
         "mtx": savers.market(thin),
         "dense mtx": savers.market(X),
         "npz": savers.npz(X=X),
+        "npy": saved(lambda file: np.save(file, X)),
+        "hdf5": saved(hdf5),
         "sparse npz": saved(lambda file: sparse.save_npz(file, thin)),
         "mat 5": savers.mat5(X=X),
         "sparse mat 5": savers.mat5(X=thin),
@@ -112,7 +124,7 @@ def damaged(content, rng):
             yield "garbled", garbled
 
 
-@pytest.mark.parametrize("families", [[tables, matrices, pairs, models], [pictures, videos]])
+@pytest.mark.parametrize("families", [[tables, folders, matrices, pairs, models], [pictures, videos]])
 def test_a_damaged_file_gives_status_2_and_one_message_or_is_still_sound(run, run_capped, families):
     cases = {}
     for family in families:

@@ -94,7 +94,7 @@ def test_an_empty_model_says_which_alpha_selects_something(run):
     ("arguments", "cause"),
     [
         ("absent.csv", "No such file"),
-        (".", "directory"),
+        (".", "no Parquet files"),
         ("line.csv --target z", "'z' is not a column"),
         ("line.csv --alpha -1", "--alpha"),
         ("line.csv --alpha nan", "--alpha"),

@@ -1,5 +1,6 @@
 """Where Dask computes: on the scheduler that the user names, and otherwise in this process."""
 
+import asyncio
 import logging
 import sys
 from collections.abc import Callable, Iterator
@@ -35,6 +36,14 @@ def computing_on(path: Path, options: DataOptions, read: Callable[[], Data]) -> 
         yield data
 
 
+async def _greet(distributed: Any, address: str) -> None:
+    """Dask's own time limit ends once a port is open, and it would wait there for ever."""
+    security = distributed.Security().get_connection_args("client")
+    async with asyncio.timeout(_CONNECT_SECONDS):
+        connection = await distributed.comm.connect(address, **security)
+        await connection.close()
+
+
 @contextmanager
 def _client(address: str) -> Iterator[Any]:
     distributed = optional_module("distributed", "dask", "--scheduler")
@@ -43,10 +52,11 @@ def _client(address: str) -> Iterator[Any]:
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
         try:
+            asyncio.run(_greet(distributed, address))
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # Each layer of the connection has errors of its own.
             raise ValueError(
-                f"No Dask scheduler answers at {address} ({str(error) or 'timed out'}). "
+                f"No Dask scheduler answers at {address} ({str(error) or f'waited {_CONNECT_SECONDS} s'}). "
                 "Start one with 'dask scheduler' and give the address that it prints, "
                 "or leave --scheduler out."
             ) from error

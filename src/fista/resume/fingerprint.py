@@ -8,8 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fista.core.arrays import Array, epsilon, is_numpy, is_zero, on_host, scalar, size
-from fista.core.checks import as_like
+from fista.core.arrays import (
+    Array,
+    cast_like,
+    epsilon,
+    is_numpy,
+    is_zero,
+    namespace,
+    on_host,
+    scalar,
+    size,
+)
 
 _FREQUENCIES = (1.0, 2.0, 3.0)
 # A prox with so short a step only moves a point into the penalty's domain.
@@ -39,7 +48,8 @@ def fingerprint(loss: Any, penalty: Any, scales: Array, like: Array) -> Fingerpr
     start = loss.start()
     start = like if start is None else start
     gradient = getattr(loss, "origin_gradient", None) if is_zero(start) else None
-    probe = as_like("The probe", _wave(size(like), 1.0).reshape(tuple(like.shape)), like)
+    probe = cast_like(_wave(size(like), 1.0).reshape(tuple(like.shape)), like)
+    probe = namespace(like).astype(probe, like.dtype)
     with np.errstate(all="ignore"):
         data = [loss.gradient(start) if gradient is None else gradient, getattr(loss, "y", None)]
         if not math.isfinite(scalar(penalty(probe))):

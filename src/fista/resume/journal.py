@@ -2,19 +2,18 @@
 
 import os
 import threading
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array
+from fista.core.arrays import Array, device, namespace
 from fista.core.atomic import require_writable
 from fista.core.checkpoint import Checkpoint
-from fista.core.checks import as_like
 from fista.core.stretch import Stretch
 from fista.resume import storage
 from fista.resume.fingerprint import fingerprint
@@ -39,7 +38,7 @@ class Journal:
 
     @property
     def is_due(self) -> bool:
-        return time.monotonic() >= self._due
+        return monotonic() >= self._due
 
     @contextmanager
     def changing(self) -> Iterator[None]:
@@ -57,7 +56,7 @@ class Journal:
         with self._lock:
             if not self._is_changed:
                 return
-            started = time.monotonic()
+            started = monotonic()
             try:
                 storage.write(self._path, self.contents)
                 self._is_changed = False
@@ -67,7 +66,7 @@ class Journal:
                     RuntimeWarning,
                     stacklevel=1,
                 )
-            now = time.monotonic()
+            now = monotonic()
             self._due = now + max(_LEAST_SECONDS, (now - started) / _SHARE_OF_TIME)
 
 
@@ -104,7 +103,8 @@ class Trail:
     def start(self, index: int) -> Array:
         """A saved point, in the unknown's precision and array library."""
         like = self._like
-        return as_like("The checkpoint", self.saved[index].whole(tuple(like.shape)), like)
+        x = self.saved[index].whole(tuple(like.shape))
+        return namespace(like).asarray(x, dtype=like.dtype, device=device(like))
 
     def __call__(self, point: Checkpoint) -> None:
         """Observes a solve. Between saves a step costs one look at the clock."""

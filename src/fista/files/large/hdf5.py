@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fista.files.damage import decoding
+from fista.files.damage import damaged, decoding
 from fista.files.extras import optional_module
 from fista.files.isolation import isolated
 from fista.files.large.stored import Stored, regular_edges
@@ -25,7 +25,8 @@ class Hdf5:
     def open(self, name: str, memory: float) -> Stored:
         with decoding("HDF5"), h5py.File(self._path, "r") as file:
             dataset = file[name]
-            shape, grain = (*dataset.shape, 1)[:2], (*(dataset.chunks or (1,)), 1)[:2]
+            shape: Any = (*dataset.shape, 1)[:2]
+            grain: Any = (*(dataset.chunks or (1,)), 1)[:2]
             return Stored(_Dataset(self._path, name, shape, dataset.dtype, grain), memory)
 
 
@@ -57,8 +58,11 @@ class _Dataset:
 
     def read(self, rows: slice, columns: slice) -> NDArray[Any]:
         with h5py.File(self.path, "r") as file:
-            dataset = file[self.name]
-            return dataset[rows, columns] if dataset.ndim == 2 else dataset[rows][:, None]
+            try:
+                dataset = file[self.name]
+                return dataset[rows, columns] if dataset.ndim == 2 else dataset[rows][:, None]
+            except (KeyError, OSError, RuntimeError) as error:
+                raise damaged("HDF5", str(error)) from error
 
     def direct(self) -> Any:
         dataset = h5py.File(self.path, "r")[self.name]  # The file closes with its last dataset.

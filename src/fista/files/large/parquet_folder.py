@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from fista.files.damage import Unsuitable, decoding
+from fista.files.damage import Unsuitable, damaged, decoding
 from fista.files.formats import PARQUET_SUFFIXES
 from fista.files.large.stored import Stored
 from fista.files.limits import Limits
@@ -90,13 +90,17 @@ def _is_number(kind: Any) -> bool:
 
 
 def _table(group: _Group, names: list[str]) -> Any:
-    with (
-        decoding(f"Parquet ({group.path.name})"),
-        pq.ParquetFile(group.path, page_checksum_verification=True) as file,
-    ):
-        table = file.read_row_group(group.number, names, use_threads=False).select(names)
+    try:  # Threads come here, and `decoding` changes the whole process's warnings.
+        with pq.ParquetFile(group.path, page_checksum_verification=True) as file:
+            table = file.read_row_group(group.number, names, use_threads=False).select(names)
+        table.validate(full=True)
         if table.num_rows != group.rows:
             raise ValueError("it has not the number of rows that it declares")
+    except (FileNotFoundError, MemoryError):
+        raise
+    except (pa.ArrowException, KeyError, OSError, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise damaged(f"Parquet ({group.path.name})", cause) from error
     for name, column in zip(names, table.columns, strict=True):
         if column.null_count:
             raise Unsuitable(
