@@ -124,7 +124,9 @@ def damaged(content, rng):
             yield "garbled", garbled
 
 
-@pytest.mark.parametrize("families", [[tables, folders, matrices, pairs, models], [pictures, videos]])
+@pytest.mark.parametrize(
+    "families", [[tables, folders, matrices, pairs, models], [pictures, videos]]
+)
 def test_a_damaged_file_gives_status_2_and_one_message_or_is_still_sound(run, run_capped, families):
     cases = {}
     for family in families:

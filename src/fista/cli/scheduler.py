@@ -55,8 +55,9 @@ def _client(address: str) -> Iterator[Any]:
             asyncio.run(_greet(distributed, address))
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # Each layer of the connection has errors of its own.
+            cause = str(error) or f"waited {_CONNECT_SECONDS} s"
             raise ValueError(
-                f"No Dask scheduler answers at {address} ({str(error) or f'waited {_CONNECT_SECONDS} s'}). "
+                f"No Dask scheduler answers at {address} ({cause}). "
                 "Start one with 'dask scheduler' and give the address that it prints, "
                 "or leave --scheduler out."
             ) from error
