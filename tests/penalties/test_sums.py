@@ -89,3 +89,9 @@ def test_a_positive_group_lasso_has_a_path():
     path = fista.path(fista.LeastSquares(*regression()), penalty, scales=3, ratio=0.9)
     assert np.abs(path.x[0]).max() < 1e-9 < path.x[1].max()
     assert (path.gaps <= 1e-6 * path.objectives).all()
+
+
+def test_a_refusal_leaves_out_most_of_a_long_array():
+    with pytest.raises(TypeError, match=r"Simplex\(1.0\) \+ HalfSpace") as refusal:
+        fista.Simplex() + fista.HalfSpace(np.linspace(0, 1, 500), 0.5)
+    assert len(str(refusal.value)) < 400

@@ -50,7 +50,7 @@ def add(left: Any, right: Any) -> BuiltInPenalty:
         return NotImplemented
     exact = _exact_sum([*_terms(left), *_terms(as_penalty(right))])
     if exact is None:
-        with np.printoptions(threshold=6, edgeitems=2):  # Long arrays would bury the message.
+        with np.printoptions(threshold=20):  # Long arrays would bury the message.
             terms = f"{left!r} + {right!r}"
         raise TypeError(
             f"{terms} has no exact prox, so it is refused. Put the terms on separate blocks with"
