@@ -21,8 +21,6 @@ from fista.routes.restriction import GRAM_CAP, Restriction, gram_prices
 class CoupledNewtonSet(NewtonSet):
     """The Hessian is written out on the set."""
 
-    generosity = 1.0
-
     def checkpoints(
         self, certifier: Certifier, tol: float, max_iter: int, every_step: bool
     ) -> Iterator[Checkpoint]:

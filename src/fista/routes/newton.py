@@ -34,7 +34,6 @@ class _Trial(NamedTuple):
 class NewtonSet(WorkingSet):
     """An iteration is one Newton step, whose model the compiled loop solves."""
 
-    generosity = 2.0
     _floor, _accuracy = _FIRST_FLOOR, 0.01
 
     def _select(self, penalty: Separable) -> bool:

@@ -45,6 +45,7 @@ class Selection:
             old = (partition.means(x != 0) != 0).nonzero()[0]
             is_active = np.ones(old.size, bool)
         room = int(self._generosity * max(_GROWTH * np.count_nonzero(is_active), self._opening))
+        room = min(room, partition.count)
         blocks, stays, self.outside = choose(pressures, old, is_active, room)
         if self.blocks.size and self.outside <= 1:
             return False

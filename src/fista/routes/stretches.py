@@ -10,18 +10,19 @@ from fista.core.arrays import Array
 from fista.core.gap import Certifier
 from fista.core.jit import kernel
 from fista.core.stretch import Stretch
-from fista.routes import working_set
+from fista.routes import costs, working_set
 from fista.routes.envelope import Envelope
 from fista.routes.model import Model, restrictor_for
 from fista.routes.selection import NEAR, Selection
 from fista.routes.sweep import SOLVED, Sweep
 from fista.routes.tasks import TaskRestrictor
 
-# The ratio of a stretch's scales. It widens while stretches pass their first check.
-_FIRST_SPAN, _LEAST_SPAN, _WIDENING = 3.0, 1.8, 1.4
-_MOST_SLOPES = 1 << 22
+# The ratio of a stretch's first scale to its last, and how many numbers its slopes may hold.
+_SPAN, _MOST_SLOPES = 2.0, 1 << 22
 # More newcomers are let in than for one scale, since a round that must be repeated costs more.
 _GENEROSITY = 2.0
+# What an entry of the set costs along a whole path, and how many rounds a path is worth.
+_PER_ENTRY, _WORTH_ROUNDS = 2000.0, 20
 _AIM, _MOST_ROUNDS, _MOST_STEPS = 0.02, 24, 20_000
 
 
@@ -65,7 +66,10 @@ class Stretches:
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = partition = penalty.partition(x.size)
-        self._selection = Selection(partition, self._restrictor, x, generosity=_GENEROSITY)
+        # A small problem is taken whole, as its rounds would cost more than its Gram matrix.
+        whole = costs.FLOP * samples * len(x) ** 2 / 2 + _PER_ENTRY * x.size
+        generosity = x.size if whole < _WORTH_ROUNDS * costs.ROUND else _GENEROSITY
+        self._selection = Selection(partition, self._restrictor, x, generosity=generosity)
         self._longest = max(_MOST_SLOPES // loss.y.size, 1)
 
         blocks, ones = np.arange(partition.count), np.ones(x.size)
@@ -83,7 +87,6 @@ class Stretches:
         self._intercept = loss.intercept(x, origin) if loss.has_intercept else 0.0
         #: The slopes at the last two scales, each over its scale.
         self._slopes: Array | None = None
-        self._span = _FIRST_SPAN
         self._columns, self._points, self._step = np.arange(0), np.zeros((SOLVED, 0)), 1.0
 
     def along(self, scales: Array, tol: float, max_iter: int) -> Iterator[Stretch]:
@@ -102,7 +105,7 @@ class Stretches:
         descends = (scales > 0) & (scales <= np.append(self._solved[-1], scales[:-1]))
         count = scales.size if descends.all() else int(descends.argmin())
         if count and not self._selection.has_everything:
-            near = max(np.count_nonzero(scales[:count] * self._span >= scales[0]), 1)
+            near = max(np.count_nonzero(scales[:count] * _SPAN >= scales[0]), 1)
             end = scales[near - 1]
             self._select(self._penalty.pressures(self._gradient_near(end)) / end)
             count = count if self._selection.has_everything else near
@@ -135,15 +138,15 @@ class Stretches:
     def _stretch(self, scales: Array, tol: float, limit: int) -> Stretch | None:
         every, exact = np.append(self._solved, scales), _AIM * tol
         self._points = np.vstack([self._points, np.zeros((scales.size, self._columns.size))])
-        costs, steps = np.zeros(every.size), np.zeros(every.size, np.int64)
+        penalties, steps = np.zeros(every.size), np.zeros(every.size, np.int64)
         # A true gradient nearby undoes the Hessian's rounding, which single precision needs.
         is_anchored = self._like.dtype != np.float64
         gradient = self._gradient_near(every[1]) if is_anchored else self._loss.origin_gradient
-        for rounds in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             model, points = self._model, self._points
             start = points[SOLVED - 1] * is_anchored, gradient.reshape(-1)[self._columns]
             model.begin(*start, self._step, (0.0, 0.0, exact, limit))
-            model.sweep(Sweep(every, points, costs, steps))
+            model.sweep(Sweep(every, points, penalties, steps))
             self._step = model.step
             values = points[SOLVED:].astype(self._like.dtype, copy=False)
             check = self._check(scales, values)
@@ -157,13 +160,10 @@ class Stretches:
                 outside, pressures[self._selection.blocks] = pressures.max(), inside
             if outside > 1 + _AIM * tol and self._select(pressures):
                 continue
-            objectives, gaps = self._bounds(scales, values, check, costs[SOLVED:], outside)
+            objectives, gaps = self._bounds(scales, values, check, penalties[SOLVED:], outside)
             if (gaps <= tol * objectives).all():
                 self._solved, self._points = every[-SOLVED:], points[-SOLVED:]
                 self._slopes = slopes[:, -SOLVED:]
-                self._span = max(
-                    self._span ** (1 / _WIDENING if rounds else _WIDENING), _LEAST_SPAN
-                )
                 return self._result(scales, check, objectives, gaps, steps[SOLVED:])
             if exact < _AIM**3 * tol or steps.max() >= limit:
                 break
@@ -184,7 +184,7 @@ class Stretches:
         return _Check(features, values, residuals, *sums)
 
     def _bounds(
-        self, scales: Array, x: Array, check: _Check, costs: Array, outside: float
+        self, scales: Array, x: Array, check: _Check, penalties: Array, outside: float
     ) -> tuple[Array, Array]:
         """`Certifier.bound` for all the scales at once. A ridge counts as part of the loss."""
         design, (features, values, residuals, squares, pairings, sizes) = self._design, check
@@ -198,10 +198,10 @@ class Stretches:
         pressures = copies.pressures(gradients.reshape(-1)).reshape(scales.size, -1)
         factors, objectives = (
             1 / pressures.max(axis=1, initial=max(outside, 1)),
-            squares / 2 + costs,
+            squares / 2 + penalties,
         )
         gaps = (1 - factors) ** 2 * (squares / 2 + bent)
-        gaps += np.maximum(costs - bent + factors * (pairings + 2 * bent), 0)
+        gaps += np.maximum(penalties - bent + factors * (pairings + 2 * bent), 0)
         terms = sizes + (np.square(values, dtype=float) @ design.raw_diagonal[features]).sum(0)
         if design.centred:
             terms += design.total_weight * np.square(values @ design.means[features]).sum(0)

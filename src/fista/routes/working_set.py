@@ -47,8 +47,6 @@ def suits(certifier: Certifier, x: Array) -> bool:
 class WorkingSet:
     """For a quadratic loss. It may serve a run of penalties, each from the last answer."""
 
-    generosity = 1.0
-
     def __init__(self, certifier: Certifier, x: Array) -> None:
         loss: Any = certifier.loss
         self._loss = loss
@@ -59,9 +57,7 @@ class WorkingSet:
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = certifier.penalty.partition(x.size)
-        self._selection = Selection(
-            self._partition, self._restrictor, x, generosity=self.generosity
-        )
+        self._selection = Selection(self._partition, self._restrictor, x)
         self._restriction: Restriction | None = None
 
     def checkpoints(
