@@ -58,7 +58,7 @@ def test_the_published_stack_comes_nearer_its_truth_and_stays_nonnegative(run, s
         shared_data / f"formats/tiff/bars_{name}.tif" for name in ("data", "kernel", "actual")
     )
     quick = ("--boundary", "periodic", "--max-iter", 60)
-    run("deblur", data, "--kernel", kernel, "--nonnegative", *quick, "-o", "out.tif")
+    run("deblur", data, "--kernel", kernel, "--positive", *quick, "-o", "out.tif")
     restored, blurred, actual = map(tifffile.imread, ("out.tif", data, truth))
     assert (restored.shape, restored.dtype) == (blurred.shape, np.float32)
     assert restored.min() >= 0

@@ -130,7 +130,7 @@ def test_the_bar_shows_on_a_terminal(run, noisy, monkeypatch):
         ("-o out.png --spacing 1,1,1", "2-D"),
         ("-o out.png --spacing 0", "positive"),
         ("-o out.png --bounds 5 nan", "--bounds"),
-        ("-o out.png --bounds -5 -1 --nonnegative", "no room"),
+        ("-o out.png --bounds -5 -1 --positive", "no room"),
         ("-o out.png --max-pixels 100", "--max-pixels 1280"),
     ],
 )

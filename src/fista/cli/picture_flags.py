@@ -36,19 +36,15 @@ def per_axis(flag: str, text: str, dimensions: int, *, zero: bool = False) -> tu
     return values * (dimensions // len(values))
 
 
-def value_bounds(
-    bounds: tuple[float, float] | None, nonnegative: bool
-) -> tuple[float, float] | None:
+def value_bounds(bounds: tuple[float, float] | None, positive: bool) -> tuple[float, float] | None:
     if bounds is None:
-        return (0.0, math.inf) if nonnegative else None
+        return (0.0, math.inf) if positive else None
     low, high = bounds
     if not low < high:
         raise ValueError(f"--bounds is {low:g} {high:g}. Give a lower number, then a higher one.")
-    if nonnegative and high <= 0:
-        raise ValueError(
-            f"--nonnegative leaves no room below --bounds' {high:g}. Drop one of them."
-        )
-    return (max(low, 0.0) if nonnegative else low, high)
+    if positive and high <= 0:
+        raise ValueError(f"--positive leaves no room below --bounds' {high:g}. Drop one of them.")
+    return (max(low, 0.0) if positive else low, high)
 
 
 Image = Annotated[Path, typer.Argument(metavar="IMAGE", help="A PNG, JPEG, TIFF or .npy file.")]
@@ -77,9 +73,7 @@ class PictureFlags:
         tuple[float, float] | None,
         typer.Option(metavar="LOW HIGH", help="Keep the values in this range; inf opens a side."),
     ] = None
-    nonnegative: Annotated[
-        bool, typer.Option("--nonnegative", help="Keep the values at 0 or above.")
-    ] = False
+    positive: Annotated[bool, typer.Option("--positive", help="Keep values at 0 or above.")] = False
     spacing: Annotated[
         str | None,
         typer.Option(metavar="Z,Y,X", help="A voxel's size on each axis, such as 3,1,1."),

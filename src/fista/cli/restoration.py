@@ -68,7 +68,7 @@ class Restoration:
         return {
             "weight": flags.weight,
             "isotropic": flags.isotropic,
-            "bounds": value_bounds(flags.bounds, flags.nonnegative),
+            "bounds": value_bounds(flags.bounds, flags.positive),
             "spacing": None
             if flags.spacing is None
             else per_axis("--spacing", flags.spacing, axes),
