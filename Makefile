@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-arrays lint docs pictures bench
+.PHONY: demo test test-arrays test-wheel test-oldest interface lint docs pictures bench
 
 demo: .venv/plain.done
 	$(BIN)/fista demo
@@ -19,6 +19,15 @@ test-arrays: .venv-arrays/done
 	FISTA_TEST_ARRAYS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 		.venv-arrays/bin/pytest --numprocesses 2 --quiet tests/arrays \
 		'tests/test_docs.py::test_the_python_blocks_of_a_page_run_from_top_to_bottom[arrays.md]'
+
+test-wheel: .venv/test.done
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet tests/distribution.py
+
+test-oldest: .venv-oldest/done
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= .venv-oldest/bin/pytest --numprocesses auto --quiet
+
+interface: .venv/test.done
+	$(BIN)/python -m tests.interface
 
 lint: .venv/lint.done
 	$(BIN)/ruff check .
@@ -41,6 +50,17 @@ $(BIN)/python:
 .venv-arrays/done: pyproject.toml
 	$(PYTHON) -m venv .venv-arrays
 	.venv-arrays/bin/python -m pip install --quiet --no-compile --editable '.[test-arrays]'
+	touch $@
+
+# Our own requirements at their lower bounds, and the test tools at whatever fits them.
+# Old Matplotlibs call names that pyparsing 3.3 warns about, and a warning fails a test.
+.venv-oldest/done: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet uv
+	.venv-oldest/bin/uv pip compile --quiet --python .venv-oldest --resolution lowest-direct \
+		--no-deps --extra dask --extra hdf5 --extra video pyproject.toml > .venv-oldest/oldest.txt
+	.venv-oldest/bin/uv pip install --quiet --python .venv-oldest \
+		--constraints .venv-oldest/oldest.txt --editable '.[test]' 'pyparsing<3.3'
 	touch $@
 
 .venv/plain.done: pyproject.toml | $(BIN)/python
