@@ -1,6 +1,7 @@
 """Passes, peak memory and time on memory-mapped matrices of 8 GB, and on a tenth of each."""
 
 import multiprocessing
+import os
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -29,6 +30,7 @@ _ENTRIES_AT_ONCE = 10_000_000
 class Fit(NamedTuple):
     passes: float
     seconds: float
+    processor_seconds: float
     peak_bytes: int
     support: int
     converged: bool
@@ -55,14 +57,14 @@ def run(selection: Selection) -> str:
     if not rows:
         return ""
     targets = f"At most {MOST_PASSES} passes and {MOST_BYTES / 1e9:g} GB"
-    header = ["Matrix", "Loss", "Selected", "Passes", "Seconds", "Peak MB", targets]
+    header = ["Matrix", "Loss", "Selected", "Passes", "Seconds", "CPU seconds", "Peak MB", targets]
     growth_header = ["Matrix", "Loss", "Time for 10× the data", f"At most {MOST_TIME_GROWTH}×"]
     return paragraphs(table(header, rows), table(growth_header, growths) if growths else "")
 
 
 def _cells(fit: Fit) -> list[str]:
     met = fit.converged and fit.passes <= MOST_PASSES and fit.peak_bytes <= MOST_BYTES
-    sizes = [figure(fit.seconds), figure(fit.peak_bytes / 1e6)]
+    sizes = [figure(fit.seconds), figure(fit.processor_seconds), figure(fit.peak_bytes / 1e6)]
     return [f"{fit.support:,}", f"{fit.passes:.1f}", *sizes, verdict(met)]
 
 
@@ -78,6 +80,8 @@ def _write(file: Path, shape: tuple[int, int]) -> np.ndarray:
             block = rng.standard_normal((min(height, rows - top), columns))
             stream.write(block.astype("<f8", copy=False).data)
             parts.append(block[:, support] @ values)
+        stream.flush()
+        os.fsync(stream.fileno())  # Or the first fit would share the disk with the writing.
     clean = np.concatenate(parts)
     return clean + clean.std() / SIGNAL_TO_NOISE * rng.standard_normal(rows)
 
@@ -91,12 +95,12 @@ def _measure(file: Path, y: np.ndarray, loss: str) -> Fit:
     A = np.load(file, mmap_mode="r")
     for corner in (A[:400, :40], A[:40, :400]):  # Loads the kernels, off the clock.
         _solve(fista.Blocks(corner), y[: len(corner)], loss)
-    started = time.perf_counter()
+    started, used = time.perf_counter(), time.process_time()
     solution = _solve(blocks := fista.Blocks(A), y, loss)
-    seconds = time.perf_counter() - started
+    times = time.perf_counter() - started, time.process_time() - used
     # Linux's peak resident set: the interpreter, its libraries and the mapped pages all count.
     peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return Fit(blocks.passes, seconds, peak, np.count_nonzero(solution.x), solution.converged)
+    return Fit(blocks.passes, *times, peak, np.count_nonzero(solution.x), solution.converged)
 
 
 def _solve(A: fista.Blocks, y: np.ndarray, name: str) -> fista.Solution:

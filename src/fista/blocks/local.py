@@ -10,10 +10,12 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 from fista.blocks.tiles import Plan, Sums, Tile, spans
+from fista.core.arrays import Array
 from fista.core.blas import serial_blas
 from fista.core.threads import cores
 
 _MOST_THREADS = 4
+_HUGE_PAGE = 1 << 21
 # Stretches of this many entries are read about as fast as a whole file, and cutting longer lines
 # keeps a block's results small beside the block.
 _LONGEST_RUN = 1 << 14
@@ -66,18 +68,38 @@ class LocalSource:
             raise tile.unreadable(error) from error
         if self._map is None:
             return job(block)
-        origin = np.frombuffer(self._map, np.uint8, 1).ctypes.data
-        start, stop = (address - origin for address in byte_bounds(block))
         offset = self._array.offset - self._array.offset % mmap.ALLOCATIONGRANULARITY
-        if offset + stop > self._map.size():  # Touching it would end the process with SIGBUS.
+        if offset + self._extent(block)[1] > self._map.size():  # Touching it would be a SIGBUS.
             raise tile.unreadable("the file has been cut short")
+        if not (block.flags.c_contiguous or block.flags.f_contiguous):
+            return job(self._gathered(block))
         try:
             return job(block)
         finally:
-            # Mapped pages count as this process's memory until they are handed back to the cache.
-            if hasattr(mmap, "MADV_DONTNEED"):
-                start -= start % mmap.PAGESIZE
-                self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
+            self._release(block)
+
+    def _gathered(self, block: Array) -> Array:
+        """A copy, made a few lines at a time: each short line may map a whole huge page."""
+        if abs(block.strides[0]) < abs(block.strides[1]):
+            return self._gathered(block.T).T
+        entries = np.empty(block.shape, block.dtype)
+        height = max(8 * self._block_entries // max(min(abs(block.strides[0]), _HUGE_PAGE), 1), 1)
+        for top in range(0, len(block), height):
+            entries[top : top + height] = lines = block[top : top + height]
+            self._release(lines)
+        return entries
+
+    def _extent(self, block: Array) -> tuple[int, int]:
+        origin = np.frombuffer(self._map, np.uint8, 1).ctypes.data
+        start, stop = byte_bounds(block)
+        return start - origin, stop - origin
+
+    def _release(self, block: Array) -> None:
+        """Mapped pages count as this process's memory until they are handed back to the cache."""
+        if hasattr(mmap, "MADV_DONTNEED"):
+            start, stop = self._extent(block)
+            start, stop = start - start % _HUGE_PAGE, stop + -stop % _HUGE_PAGE
+            self._map.madvise(mmap.MADV_DONTNEED, start, min(stop, len(self._map)) - start)
 
 
 def _rounded(length: int, grain: int, whole: int) -> int:
