@@ -114,3 +114,23 @@ def test_the_gap_allows_for_cancellation_inside_an_operator(seed):
     solution = fista.solve(fista.LeastSquares(as_operator(A), y, intercept=True))
     residual = A @ solution.x.astype(float) - y
     assert np.sum((residual - residual.mean()) ** 2) / 2 <= solution.gap
+
+
+def test_separable_classes_under_a_constraint_have_no_gap_below_the_objective():
+    A = np.array([[1.0, 0.1], [0.2, 2.0], [-3.0, 0.5], [1.0, 1.0]])
+    loss = fista.Logistic(A, [1, 1, -1, 1])
+    for steps in range(10, 100, 10):
+        solution = fista.solve(loss, fista.NonNegative(), tol=0, max_iter=steps)
+        assert solution.gap >= solution.objective * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_gap_covers_the_rounding_of_an_intercept_beside_large_means(seed):
+    A = (regression(8, 12, seed)[0] + 1e4).astype(np.float32)
+    y = regression(8, 12, seed)[1].astype(np.float32)
+    loss = fista.LeastSquares(A, y, intercept=True)
+    path = fista.path(loss, fista.L1(1), scales=5, ratio=1e-3)
+    sharp = fista.LeastSquares(A.astype(float), y.astype(float), intercept=True)
+    for scale, x, b, gap in zip(path.scales, path.x, path.intercepts, path.gaps, strict=True):
+        value = np.sum((A.astype(float) @ x + b - y) ** 2) / 2 + scale * np.abs(x).sum()
+        assert value - fista.solve(sharp, fista.L1(scale), tol=1e-12).objective <= gap

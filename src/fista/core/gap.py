@@ -25,7 +25,7 @@ from fista.core.penalty import (
     Separable,
     can,
 )
-from fista.core.projection import DualProjection
+from fista.core.projection import DualProjection, Projected
 from fista.core.subgradient_gap import DualPoint, OpenSides, Subgradients
 
 # Rounding errors are bounded by this multiple of their typical size.
@@ -41,6 +41,8 @@ class Bound(NamedTuple):
     allowance: float
     #: See `Loss.magnitude`.
     magnitude: float
+    #: The part of the gap that nearly dependent columns add. Further steps cannot remove it.
+    blur: float = 0.0
 
 
 class Certifier:
@@ -106,16 +108,19 @@ class Certifier:
         """
         cost = self.penalty(x)
         objective = self.loss.value(z) + cost
-        gap = None
+        gap, blur = None, 0.0
         if self.has_dual:
-            gap = objective  # From θ = 0, as no loss with a dual is ever negative.
+            gap = sharp = objective  # From θ = 0, as no loss with a dual is ever negative.
             points = self._dual_points(x, z, slope, gradient, thorough, field)
-            for theta, scale, pairing in points if math.isfinite(objective) else ():
+            for theta, scale, pairing, leak in points if math.isfinite(objective) else ():
                 scale = min(scale, self.loss.dual_scale(theta))
-                gap = min(
-                    gap, self.loss.mismatch(z, theta * scale) + max(cost + scale * pairing, 0)
-                )
+                own = self.loss.mismatch(z, theta * scale) + max(cost + scale * pairing, 0)
+                # A gap is half a squared distance between slopes, to which the leak adds.
+                leaked = own + leak * (math.sqrt(2 * abs(own)) + leak / 2) if leak else own
+                gap, sharp = min(gap, leaked), min(sharp, own)
+            blur = gap - sharp if math.isfinite(objective) else 0.0
         bound = self.with_allowance(x, z, slope, objective, gap, terms)
+        bound = bound._replace(blur=blur) if blur else bound
         if self._is_norm or self._is_analysis or bound.gap is None or bound.gap == math.inf:
             return bound
         # R* cancels most of ⟨Aᵀθ, x⟩, which may be far larger than the objective.
@@ -127,7 +132,8 @@ class Certifier:
         self, x: Array, z: Any, slope: Any, gradient: Array, thorough: bool, field: Array | None
     ) -> Iterator[DualPoint]:
         if self._is_analysis:
-            yield from analysis_points(self.loss, self.penalty, x, z, slope, gradient, field)
+            for found in analysis_points(self.loss, self.penalty, x, z, slope, gradient, field):
+                yield DualPoint(*found)
             return
         if self._mover:
             yield from self._mover(x, z, slope, gradient)
@@ -138,16 +144,17 @@ class Certifier:
         if thorough and self._everything:
             projections.append(self._everything)
         for projection in projections:
-            point = projection(z, slope, gradient) if projection else (slope, gradient)
+            point = projection(z, slope, gradient) if projection else Projected(slope, gradient)
             if point is not None:
-                theta, image = point
+                theta, image, leak = point
                 pairing = inner(image, x)
                 if self._is_norm:
-                    yield theta, 1 / max(self.penalty.dual_norm(-image), 1.0), pairing
+                    scale = 1 / max(self.penalty.dual_norm(-image), 1.0)
+                    yield DualPoint(theta, scale, pairing, leak)
                 if self._has_conjugate:
                     # R* is convex and R*(0) ≤ 0, so a smaller factor costs at most its share.
                     scale, value = self.penalty.conjugate(-image)
-                    yield theta, scale, pairing + (value / scale if scale else 0.0)
+                    yield DualPoint(theta, scale, pairing + (value / scale if scale else 0.0), leak)
 
     def with_allowance(
         self,
@@ -163,6 +170,7 @@ class Certifier:
         if gap is None or not math.isfinite(objective):
             return Bound(objective, None if gap is None else math.inf, 0.0, magnitude)
         allowance = self.allowance(objective, magnitude, self.loss.slope_norm(slope))
+        allowance += self.loss.intercept_rounding(x)
         if self._is_analysis:  # Rounding roughens the flat parts of x, which R feels in full.
             roughness = _SAFETY / 2 * self.epsilon * math.sqrt(size(x)) * norm(x)
             allowance += self.penalty.weight * sum(self.penalty.scales(x.ndim)) * roughness

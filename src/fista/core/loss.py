@@ -111,6 +111,15 @@ class Loss(ABC):
         """The lengths of some columns of A before centring, which set the rounding error of Aᵀθ."""
         return np.zeros(len(columns))
 
+    def column_factor(self, columns: Array) -> Array | None:
+        """An R with RᴴR = BᴴB for some centred columns B of A, in double precision and in the units
+        of `column_lengths`. None if it cannot be had at a fair cost."""
+        return None
+
+    def intercept_rounding(self, x: Array) -> float:
+        """What rounding the reported intercept may add to the loss, beyond `magnitude`'s share."""
+        return 0.0
+
     def _units(self, columns: Array) -> Iterator[Array]:
         for column in columns:
             unit: Array = self.zeros()
@@ -251,3 +260,10 @@ class LossSum(Loss):
 
     def column_lengths(self, columns: Array) -> Array:
         return np.hypot(self.left.column_lengths(columns), self.right.column_lengths(columns))
+
+    def column_factor(self, columns: Array) -> Array | None:
+        factors: list[Any] = [self.left.column_factor(columns), self.right.column_factor(columns)]
+        return None if any(factor is None for factor in factors) else np.vstack(factors)
+
+    def intercept_rounding(self, x: Array) -> float:
+        return self.left.intercept_rounding(x) + self.right.intercept_rounding(x)

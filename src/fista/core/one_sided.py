@@ -6,7 +6,7 @@ import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.loss import Loss
-from fista.core.projection import DualProjection
+from fista.core.projection import DualProjection, Projected
 
 
 class OneSidedProjection(DualProjection):
@@ -16,11 +16,11 @@ class OneSidedProjection(DualProjection):
         super().__init__(loss, entries)
         self._last = DualProjection(loss, entries[:0])
 
-    def __call__(self, z: Any, theta: Any, image: Array) -> tuple[Any, Array] | None:
-        point: tuple[Any, Array] | None = theta, image
+    def __call__(self, z: Any, theta: Any, image: Array) -> Projected | None:
+        point: Projected | None = Projected(theta, image)
         held = np.zeros(self.entries.size, bool)
         # Zeroing some may turn others negative. The held set only grows, so this ends.
-        while point is not None and (below := point[1].flat[self.entries] < 0).any():
+        while point is not None and (below := point.image.flat[self.entries] < 0).any():
             held |= below
             if not np.array_equal(self._last.entries, self.entries[held]):
                 self._last = DualProjection(self.loss, self.entries[held])

@@ -1,16 +1,26 @@
 """Dual points for problems with unpenalised entries, where no rescaling makes θ feasible."""
 
+import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fista.core.arrays import DOUBLE_EPSILON, Array, epsilon
+from fista.core.independence import least_gain
 from fista.core.loss import Loss
 
 _REFINEMENTS = 4
 # Aᵀθ counts as zero within this many rounding errors of its own products.
 _SLACK = 8.0
+
+
+class Projected(NamedTuple):
+    theta: Any
+    image: Array
+    #: How far θ may lie from one whose image is exactly as wanted. Rounding leaves a little of
+    #: Aᵀθ, and nearly dependent columns need a long move of θ to remove even that.
+    leak: float = 0.0
 
 
 class DualProjection:
@@ -26,10 +36,18 @@ class DualProjection:
     def _lengths(self) -> Array:
         return self.loss.column_lengths(self.entries)
 
-    def __call__(self, z: Any, theta: Any, image: Array) -> tuple[Any, Array] | None:
+    @cached_property
+    def _least_gain(self) -> float | None:
+        factor = self.loss.column_factor(self.entries)
+        return None if factor is None else least_gain(factor, self._lengths)
+
+    def __call__(self, z: Any, theta: Any, image: Array) -> Projected | None:
         """θ with Aᵀθ zero there, and its Aᵀθ; or None if those columns are too nearly dependent."""
         if not (self._roots and self.loss.quadratic):
-            self._factor(self.loss.gram(z, self.entries), epsilon(image))
+            gram = self.loss.gram(z, self.entries)
+            if not np.isfinite(gram).all():
+                return None
+            self._factor(gram, epsilon(image))
         return self.onto(None, z, theta, image)
 
     def _factor(self, gram: Array, precision: float) -> None:
@@ -44,14 +62,17 @@ class DualProjection:
         self._factor(gram, precision)
         return bool(self._roots[0].shape[1] == self.entries.size)
 
-    def onto(self, wanted: Array, z: Any, theta: Any, image: Array) -> tuple[Any, Array] | None:
-        """θ with Aᵀθ = wanted there, and Aᵀθ − wanted. z is where the Gram matrix was formed."""
-        attempts = (self._refine(root, wanted, z, theta, image) for root in self._roots)
-        return next(filter(None, attempts), None)
+    def onto(
+        self, wanted: Array, z: Any, theta: Any, image: Array, doubt: Any = 0.0
+    ) -> Projected | None:
+        """θ with Aᵀθ = wanted there, and Aᵀθ − wanted. z is where the Gram matrix was formed, and
+        `doubt` is the rounding error of `wanted` on each of the entries."""
+        attempts = (self._refine(root, wanted, z, theta, image, doubt) for root in self._roots)
+        return min(filter(None, attempts), key=lambda point: point.leak, default=None)
 
     def _refine(
-        self, root: Array, wanted: Array | None, z: Any, theta: Any, image: Array
-    ) -> tuple[Any, Array] | None:
+        self, root: Array, wanted: Array | None, z: Any, theta: Any, image: Array, doubt: Any
+    ) -> Projected | None:
         loss, entries = self.loss, self.entries
         slack = _SLACK * epsilon(image) * loss.slope_norm(theta) * self._lengths
         image = image if wanted is None else image - wanted
@@ -60,10 +81,22 @@ class DualProjection:
             direction.flat[entries] = root @ (root.conj().T @ image.flat[entries])
             theta = theta - loss.curve(z, loss.forward(direction))
             image = loss.adjoint(theta) if wanted is None else loss.adjoint(theta) - wanted
-            if np.all(np.abs(image.flat[entries]) <= slack):
+            if np.all((left := np.abs(image.flat[entries])) <= slack):
                 image.flat[entries] = 0
-                return theta, image
+                left = left + epsilon(image) * loss.slope_norm(theta) * self._lengths + doubt
+                return Projected(theta, image, self._leak(root, left, epsilon(image)))
         return None
+
+    def _leak(self, root: Array, errors: Array, precision: float) -> float:
+        """The move of θ that errors of this size in Aᵀθ, with signs at random, would call for."""
+        leak = float(np.linalg.norm(errors[:, None] * root))
+        if self._roots[0].shape[1] == self.entries.size or not errors.any():
+            return leak
+        # The Gram matrix cannot tell a weak direction from none, so ask the columns themselves.
+        if (gain := self._least_gain) is None:
+            return leak if precision == DOUBLE_EPSILON else math.inf
+        shares = errors / np.where(self._lengths > 0, self._lengths, 1)
+        return max(leak, float(np.linalg.norm(shares)) / gain)
 
 
 def _inverse_roots(gram: Array, precision: float) -> list[Array]:

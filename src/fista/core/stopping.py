@@ -14,6 +14,8 @@ from fista.core.steps import NOISE
 _FLOOR = 256.0
 _CEILING = 1e-2
 _PATIENCE = 4
+# A gap that is otherwise this far within the tolerance is kept above it by its blur alone.
+_BLURRED = 0.25
 # How many tolerances away a better point is looked for.
 _REACH = 10.0
 # A step that is only too short to move x grows out of that in this many iterations.
@@ -50,7 +52,10 @@ class GapRule:
             return None
         if bound.gap <= self.tol * bound.objective:
             return "converged"
-        is_floor = bound.gap <= floor and (bound.gap <= self._ceiling or is_zero(x))
+        sharp = bound.gap - bound.blur
+        is_floor = sharp <= _BLURRED * self.tol * bound.objective or (
+            sharp <= floor and (sharp <= self._ceiling or is_zero(x))
+        )
         return "rounding_floor" if is_floor or self._has_vanished(bound) else None
 
     def _has_vanished(self, bound: Bound) -> bool:
@@ -71,12 +76,13 @@ class GapRule:
     def _has_stalled(self, k: int, bound: Bound, pace: Pace) -> bool:
         """Whether steps are down to rounding noise, and neither gap nor objective still falls."""
         self._idle_checks += 1
-        if bound.gap is not None and bound.gap < 0.9 * self._best_gap:
-            self._best_gap, self._best_k, self._idle_checks = bound.gap, k, 0
+        gap = (bound.gap or 0.0) - bound.blur
+        if gap < 0.9 * self._best_gap:
+            self._best_gap, self._best_k, self._idle_checks = gap, k, 0
         if bound.objective < self._best_objective - bound.allowance:
             self._best_objective, self._best_k, self._idle_checks = bound.objective, k, 0
         # Momentum makes the gap ripple, and a crest is a poor place to stop.
-        wait = 2.0 if (bound.gap or 0.0) <= 2 * self._best_gap else 4.0
+        wait = 2.0 if gap <= 2 * self._best_gap else 4.0
         idle = self._idle_checks >= _PATIENCE and k >= wait * self._best_k
         if idle and _is_noise(pace, bound, self.epsilon):
             self._best_k, self._idle_checks = k, 0
@@ -96,7 +102,7 @@ class UnpenalisedRule(GapRule):
         if status != "converged" or bound is None or bound.gap is None:
             return status, bound
         self._last_k = min(self._last_k, 3 * point.k)
-        is_sharp = bound.gap <= max(self.tol**2 * bound.objective, 2 * bound.allowance)
+        is_sharp = bound.gap - bound.blur <= max(self.tol**2 * bound.objective, 2 * bound.allowance)
         return (status if is_sharp or point.k >= self._last_k else None), bound
 
 

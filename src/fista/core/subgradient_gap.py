@@ -6,7 +6,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,15 @@ from fista.core.arrays import Array, epsilon, inner, is_zero, largest, namespace
 from fista.core.loss import Loss
 from fista.core.projection import DualProjection
 
-#: θ, a factor at most 1 to scale it by, and ⟨Aᵀθ, x⟩ + R*(−factor·Aᵀθ)/factor.
-DualPoint = tuple[Any, float, float]
+
+class DualPoint(NamedTuple):
+    theta: Any
+    #: At most 1. θ is to be scaled by it.
+    factor: float
+    #: ⟨Aᵀθ, x⟩ + R*(−factor·Aᵀθ)/factor.
+    pairing: float
+    #: See `Projected.leak`.
+    leak: float = 0.0
 
 
 class _Mover:
@@ -74,8 +81,12 @@ class Subgradients(_Mover):
         pushed = x - image * step
         point = self._penalty.prox(pushed, step)
         wanted = (point - pushed) / step
-        moved = projection.onto(wanted, z, theta, image)
-        return moved and (moved[0], 1.0, inner(wanted, x - point) - self._penalty(point))
+        # The prox's own rounding error tilts u out of the subdifferential.
+        doubt = np.where(point == pushed, 0.0, np.abs(point).astype(np.float64)) * epsilon(x) / step
+        if (moved := projection.onto(wanted, z, theta, image, doubt.reshape(-1))) is None:
+            return None
+        pairing = inner(wanted, x - point) - self._penalty(point)
+        return DualPoint(moved.theta, 1.0, pairing, moved.leak)
 
 
 class OpenSides(_Mover):
@@ -103,4 +114,6 @@ class OpenSides(_Mover):
         length = max(largest(-image * self._sides / rates), 0.0) * (1 + 4 * epsilon(x))
         image = image + response * length
         scale, value = self._penalty.conjugate(-image)
-        return (theta + change * length, scale, inner(image, x) + value / scale) if scale else None
+        if not scale:
+            return None
+        return DualPoint(theta + change * length, scale, inner(image, x) + value / scale)

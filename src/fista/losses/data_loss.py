@@ -7,6 +7,7 @@ slopes sum to zero, as a dual point's must.
 import copy
 import math
 import sys
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ import numpy as np
 from fista.blocks.data import as_blocks, in_memory
 from fista.core.arrays import (
     Array,
+    epsilon,
     inner,
     is_complex,
     is_numpy,
@@ -24,7 +26,8 @@ from fista.core.arrays import (
     size,
 )
 from fista.core.autodiff import is_tracked
-from fista.core.checks import as_like
+from fista.core.checks import as_like, is_sparse
+from fista.core.independence import triangle
 from fista.core.loss import Loss
 from fista.operators.binding import bind
 from fista.operators.dense import PortableMatrix
@@ -35,6 +38,8 @@ from fista.operators.matrix import Design, Matrix
 _CANCELLATION = 1e-3
 EXPLICIT_GRAM_LIMIT = 2048
 _PROBED_GRAM_LIMIT = 64
+# `column_factor` takes at most this many products, a few seconds' worth, in blocks of this size.
+_FACTOR_WORK, _FACTOR_ENTRIES = 2e10, 1 << 22
 
 
 class DataLoss(Loss):
@@ -208,8 +213,44 @@ class DataLoss(Loss):
 
     def column_lengths(self, columns: Array) -> Array:
         if self._design is not None:
-            return np.sqrt(self._design.raw_diagonal[columns // math.prod(self.y.shape[1:])])
-        return np.sqrt([self._squared_length(self.forward(unit)) for unit in self._units(columns)])
+            squares = self._design.raw_diagonal[columns // math.prod(self.y.shape[1:])]
+        else:
+            squares = [self._squared_length(self.forward(unit)) for unit in self._units(columns)]
+        return np.sqrt(np.asarray(squares, np.float64) * self.typical_curvature)
+
+    def column_factor(self, columns: Array) -> Array | None:
+        is_matrix = isinstance(self.operator, Matrix)
+        count = len(self.y) if is_matrix else size(self.y)
+        is_held = is_matrix or (not self.is_streamed and count * columns.size <= _FACTOR_ENTRIES)
+        if not is_held or count * columns.size**2 > _FACTOR_WORK:
+            return None
+        weights = self._row_weights() if is_matrix else self.weights
+        weights = np.ones(count) if weights is None else weights.astype(np.float64).reshape(-1)
+        roots, first = np.sqrt(weights * self.typical_curvature), int(self.has_intercept)
+        # A leading column of ones centres the others.
+        blocks = (
+            np.column_stack([np.ones((len(block), first)), block]) * roots[rows, None]
+            for rows, block in self._column_blocks(columns)
+        )
+        return triangle(blocks)[first:, first:]
+
+    def _column_blocks(self, columns: Array) -> Iterator[tuple[slice, Array]]:
+        if not isinstance(self.operator, Matrix):
+            images = [self.forward(unit).reshape(-1) for unit in self._units(columns)]
+            yield slice(None), np.stack(images, axis=1)
+            return
+        features, height = columns // math.prod(self.y.shape[1:]), _FACTOR_ENTRIES // columns.size
+        for start in range(0, len(self.y), height):
+            rows = slice(start, start + height)
+            block = self.operator.entries[rows][:, features]
+            yield rows, block.toarray() if is_sparse(block) else block
+
+    def intercept_rounding(self, x: Array) -> float:
+        if self._shift is None:
+            return 0.0
+        errors = epsilon(x) * (np.abs(self._shift) @ np.abs(x)).astype(np.float64)
+        samples = len(self.y) if self.weights is None else self.weights.sum(0, dtype=np.float64)
+        return self.typical_curvature * float(np.sum(samples * errors**2))
 
     def intercept(self, x: Array, z: Array) -> Any:
         best = self._best_intercept(z)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fista.core.arrays import Array, is_numpy, namespace
+from fista.core.arrays import Array, is_numpy, largest, namespace
 from fista.losses.entropy import entropy_term
 from fista.losses.pointwise import PointwiseLoss
 
@@ -45,9 +45,9 @@ class Logistic(PointwiseLoss):
 
     def _mismatches(self, u: Array, s: Array) -> Array:
         wrong, margin = -self.y * s, self.y * u
-        return entropy_term(wrong, -_softplus(margin)) + entropy_term(
-            1 - wrong, -_softplus(-margin)
-        )
+        # Where the classes are separable, every share is far below the rounding error of 1.
+        terms = entropy_term(wrong, -_softplus(margin), scale=max(largest(wrong), 0.0))
+        return terms + entropy_term(1 - wrong, -_softplus(-margin))
 
     def _intercept_bracket(self, u: Array) -> tuple[Array, Array]:
         xp, balance = namespace(u), self._mean(self.y)
