@@ -167,10 +167,14 @@ class Multinomial(PointwiseLoss):
         shares, block = self.curvatures(z), self.operator.dense_columns(features)
         spread = block * shares[:, classes]
         weighted = spread if self.weights is None else spread * self.weights[:, :1]
-        gram = (weighted.T @ block) * (classes == classes[:, None]) - weighted.T @ spread
+        # Within a class the curvature is p(1 − p), and p − p² would lose it where p is near 1.
+        rests = -np.expm1(self._log_shares(self._predict(z)[0]))[:, classes]
+        gram, own = -weighted.T @ spread, weighted * rests
+        for members in map(np.flatnonzero, classes == np.unique(classes)[:, None]):
+            gram[np.ix_(members, members)] = own[:, members].T @ block[:, members]
         if self.has_intercept:
             coupling = -weighted.T @ shares
-            coupling[np.arange(columns.size), classes] += weighted.sum(axis=0)
+            coupling[np.arange(columns.size), classes] = own.sum(axis=0)
             gram -= coupling @ self._intercept_inverse(shares) @ coupling.T
         return gram
 
