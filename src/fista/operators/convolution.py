@@ -21,7 +21,7 @@ _FILTER_COST, _TAP_COST, _LEVEL_COST = 1.5, 0.42, 0.09
 
 
 class Convolution(Shaped):
-    """x ↦ kernel ∗ x, for data of this `shape`. The kernel is used as given, not normalised.
+    """x ↦ kernel ∗ x, for data of `output_shape`. The kernel is used as given, not normalised.
 
     The kernel's origin is at index n // 2 on an axis of length n, as in `scipy.ndimage.convolve`.
     With "periodic" borders x wraps around. With "unknown" borders x is longer than the data by
@@ -34,18 +34,18 @@ class Convolution(Shaped):
 
     Args:
         kernel: The real blur of a point, with length 1 on the axes that are not blurred.
-        shape: The data's shape. The unknown's is `input_shape`.
+        output_shape: The data's shape. The unknown's is `input_shape`.
         boundary: "periodic" or "unknown".
     """
 
     is_real = True
 
     def __init__(
-        self, kernel: Any, shape: int | Sequence[int], *, boundary: str = "periodic"
+        self, kernel: Any, output_shape: int | Sequence[int], *, boundary: str = "periodic"
     ) -> None:
         if boundary not in BOUNDARIES:
             raise ValueError(f'boundary is {boundary!r}. Choose "periodic" or "unknown".')
-        self.output_shape = as_shape("shape", shape)
+        self.output_shape = as_shape("output_shape", output_shape)
         self.kernel, self.boundary = as_kernel(kernel), boundary
         if self.kernel.ndim != len(self.output_shape):
             raise ValueError(
