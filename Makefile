@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-arrays test-wheel test-oldest interface lint docs pictures bench
+.PHONY: demo test sweep test-arrays test-wheel test-oldest interface lint docs pictures bench
 
 demo: .venv/plain.done
 	$(BIN)/fista demo
@@ -10,6 +10,9 @@ demo: .venv/plain.done
 # One BLAS thread each, since the tests already run in parallel.
 test: .venv/test.done
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --quiet
+
+sweep: .venv/test.done
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.sweep
 
 # PyTorch and JAX are large, so they have an environment of their own. No test may skip for them.
 # JAX compiles every operation, which is most of the time; the flags nearly halve it.
