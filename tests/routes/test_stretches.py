@@ -6,7 +6,7 @@ from scipy import sparse
 
 import fista
 from fista.core.gap import Certifier
-from fista.routes import envelope, model, stretches, sweep
+from fista.routes import envelope, model, stretch_gap, stretches, sweep
 
 LAYOUTS = {"rows": np.ascontiguousarray, "columns": np.asfortranarray, "csr": sparse.csr_array}
 WIDTH = 240
@@ -19,6 +19,11 @@ PENALTIES = {
     "group": fista.GroupL2(1, np.arange(WIDTH) % 70),
     "sparse-group": fista.GroupL2(1, 4, l1=0.5),
 }
+
+
+@pytest.fixture(autouse=True)
+def no_problem_is_small_enough_to_take_whole(monkeypatch):
+    monkeypatch.setattr(stretches, "_WORTH_ROUNDS", 0)
 
 
 def data(tasks=(), samples=30, dtype=np.float64):
@@ -61,11 +66,11 @@ def test_every_scale_is_solved_within_its_gap(name, layout, is_plain):
     check_against_single_solves(loss, loss, PENALTIES[name], 1e-6)
 
 
-@pytest.mark.parametrize("layout", ["rows", "csr"])
-def test_tasks_share_a_path(layout):
-    A, y, weights = data(tasks=(3,))
+@pytest.mark.parametrize(("layout", "tasks"), [("rows", 3), ("csr", 3), ("rows", 1)])
+def test_tasks_share_a_path(layout, tasks):
+    A, y, weights = data(tasks=(tasks,))
     loss = fista.LeastSquares(LAYOUTS[layout](A), y, sample_weight=weights, intercept=True)
-    check_against_single_solves(loss, loss, fista.GroupL2(1, 3), 1e-6)
+    check_against_single_solves(loss, loss, fista.GroupL2(1, tasks), 1e-6)
 
 
 @pytest.mark.parametrize("samples", [30, 600])
@@ -118,7 +123,7 @@ def test_the_kernels_agree_with_their_uncompiled_forms(layout, monkeypatch):
     loss = fista.LeastSquares(LAYOUTS[layout](A[:, :40]), y, sample_weight=weights, intercept=True)
     compiled = fista.path(loss, fista.L1PlusL2(1, 0.1), scales=4, ratio=0.4)
     monkeypatch.setattr(model, "sweep", sweep.sweep.python)
-    monkeypatch.setattr(stretches, "to_residuals", stretches.to_residuals.python)
+    monkeypatch.setattr(stretch_gap, "to_residuals", stretch_gap.to_residuals.python)
     monkeypatch.setattr(envelope, "sparse_pulls", envelope.sparse_pulls.python)
     with np.errstate(all="ignore"):
         uncompiled = fista.path(loss, fista.L1PlusL2(1, 0.1), scales=4, ratio=0.4)

@@ -44,8 +44,11 @@ class Model:
         hessian, prices = self.restriction.hessian, self.restriction.prices
         return descend(hessian, self.compiled, prices, self._goal, self._work, self._state, budget)
 
-    def sweep(self, rows: Sweep) -> None:
-        """Meets the goal for each multiple of the penalty."""
+    def sweep(self, scales: Array, points: Array, steps: Array) -> None:
+        """Meets the goal for each multiple of the penalty. The arguments are a `Sweep`'s."""
+        rows = Sweep(scales, points, np.zeros(scales.size), steps)
+        #: The scaled penalty at each of the new points.
+        self.costs = rows.costs[SOLVED:]
         problem = (self.restriction.hessian, self.compiled, self.restriction.prices, self._goal)
         row = SOLVED
         while row < rows.scales.size:

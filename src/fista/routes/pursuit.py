@@ -10,7 +10,7 @@ import numpy as np
 
 from fista.core.arrays import Array, epsilon, is_zero, norm
 from fista.core.blas import serial_blas
-from fista.core.checkpoint import Checkpoint, DeferredCheckpoint, Pace
+from fista.core.checkpoint import Checkpoint, DeferredCheckpoint, Pace, one_effort
 from fista.core.gap import Bound, Certifier
 from fista.core.stopping import default_tolerance
 from fista.losses.moreau_envelope import MoreauEnvelope
@@ -83,9 +83,7 @@ def checkpoints(certifier: Certifier, start: Array, tol: float) -> Iterator[Chec
                     pace = Pace(step.move, size)
         bound = cache(partial(_bound, certifier, blocks, x, size, dual.best))
         point = cache(partial(dense, x))
-        yield DeferredCheckpoint(
-            k, point, step.change, lambda *, thorough=False, bound=bound: bound(), point, pace
-        )
+        yield DeferredCheckpoint(k, point, step.change, one_effort(bound), point, pace)
 
 
 def _row_medians(data: Array) -> Factors:
