@@ -48,9 +48,8 @@ async def _greet(distributed: Any, address: str) -> None:
 def _client(address: str) -> Iterator[Any]:
     distributed = optional_module("distributed", "dask", "--scheduler")
     with ExitStack() as stack:
-        logger = logging.getLogger("distributed")  # It would print each retry's traceback.
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()  # Dask would print a traceback for each retry.
         try:
             asyncio.run(_greet(distributed, address))
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -72,8 +71,8 @@ def _client(address: str) -> Iterator[Any]:
                 is_of_cluster or isinstance(error, CancelledError | ImportError | RuntimeError)
             ):
                 raise
-            cause = str(error).strip().partition("\n")[0]
+            cause = getattr(error, "reason", None) or f"{type(error).__name__}: {error}"
             raise ValueError(
-                f"The cluster at {address} failed ({type(error).__name__}: {cause}). Check that "
+                f"The cluster at {address} failed ({cause.splitlines()[0]}). Check that "
                 "its scheduler and workers are running, and have this version of faster-fista."
             ) from error
