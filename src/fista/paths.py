@@ -88,10 +88,11 @@ def path(
     if short := shortfalls_of(found):
         where = f"{len(short)} of {len(scales)} scales fell short, the first at {short[0][0]:.6g}"
         warnings.warn(f"{where}. {short[0][1]}", ConvergenceWarning, stacklevel=2)
+    origin: Array = loss.zeros()
     xp, is_whole = namespace(found[0].values), found[0].features is None
     return Path(
         scales=scales,
-        x=xp.concat([s.values for s in found]) if is_whole else points_of(found, len(loss.zeros())),
+        x=xp.concat([s.values for s in found]) if is_whole else points_of(found, len(origin)),
         intercepts=xp.concat([s.intercepts for s in found]),
         objectives=np.concatenate([s.objectives for s in found]),
         gaps=np.concatenate([s.gaps for s in found]),

@@ -14,7 +14,7 @@ class Stretch(NamedTuple):
 
     scales: Array
     #: The features, or indices along the first axis of x, outside which x is zero. None for all.
-    features: Array | None
+    features: Array
     #: x at those features.
     values: Array
     intercepts: Array
@@ -61,8 +61,8 @@ class Stretch(NamedTuple):
         return x
 
 
-def points_of(stretches: list[Stretch], features: Array | int) -> Array:
-    """x at every scale, for NumPy: at these sorted features, or at all of so many."""
+def points_of(stretches: list[Stretch], features: Array) -> Array:
+    """x at every scale, for NumPy: at these sorted features, or at all of them if it is a count."""
     is_all, first = isinstance(features, int), stretches[0].values
     count = sum(len(stretch.scales) for stretch in stretches)
     x = np.zeros((count, features if is_all else len(features), *first.shape[2:]), first.dtype)

@@ -86,7 +86,7 @@ class Stretches:
         descends = (scales > 0) & (scales <= np.append(self._solved[-1], scales[:-1]))
         count = scales.size if descends.all() else int(descends.argmin())
         if count and not self._selection.has_everything:
-            near = max(np.count_nonzero(scales[:count] * _SPAN >= scales[0]), 1)
+            near = int(np.count_nonzero(scales[:count] * _SPAN >= scales[0]))
             end = scales[near - 1]
             self._select(self._penalty.pressures(self._gradient_near(end)) / end)
             count = count if self._selection.has_everything else near
