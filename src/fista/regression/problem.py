@@ -20,6 +20,7 @@ from fista.regression.families import encode, make_loss
 from fista.regression.model import Model
 from fista.regression.penalty import checked_weights, make_penalty, takes_feature_weights
 from fista.regression.results import Fit
+from fista.resume.journal import Journal, Trail
 
 # Stands in for an alpha_max of zero, so that a grid still has a logarithm.
 _LEAST_ALPHA = 1e-15
@@ -30,6 +31,8 @@ class Problem:
 
     A `loss`, called as the data losses are, or a `penalty` object replaces the model's own.
     """
+
+    _journal: Journal | None = None
 
     def __init__(
         self,
@@ -120,7 +123,8 @@ class Problem:
         """The same fits in a compact form."""
         model, scales, start = self.model, np.fromiter(alphas, float), self._unknown(start)
         options: Any = {"tol": model.tol, "max_iter": model.max_iter}
-        for stretch in trace(self._loss, self._penalty, scales, start, **options):
+        trail = Trail(self._journal) if self._journal else None
+        for stretch in trace(self._loss, self._penalty, scales, start, **options, trail=trail):
             values = stretch.values
             if self._factors is not None:
                 factors = self._factors[stretch.features].reshape(-1, *[1] * (values.ndim - 2))

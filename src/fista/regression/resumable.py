@@ -1,38 +1,27 @@
 """Fits and cross-validation that keep their progress in a checkpoint file."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fista.core.arrays import Array
-from fista.core.stretch import Stretch
-from fista.paths import trace
 from fista.regression.model import Model
 from fista.regression.problem import Problem
 from fista.regression.results import Curve
 from fista.regression.validation import Split, validate
-from fista.resume.journal import Journal, Trail
+from fista.resume.journal import Journal
 
 
 class ResumableProblem(Problem):
     """For one fit or one path, and then its folds."""
 
+    _journal: Journal
+
     def __init__(self, model: Model, X: Any, y: Array, journal: Journal) -> None:
         super().__init__(model, X, y)
         self._journal = journal
-
-    def stretches(self, alphas: Iterable[float], start: Array | None = None) -> Iterator[Stretch]:
-        model, scales, start = self.model, np.fromiter(alphas, float), self._unknown(start)
-        options: Any = {"tol": model.tol, "max_iter": model.max_iter, "trail": Trail(self._journal)}
-        for stretch in trace(self._loss, self._penalty, scales, start, **options):
-            values = stretch.values
-            if self._factors is not None:
-                factors = self._factors[stretch.features].reshape(-1, *[1] * (values.ndim - 2))
-                values = (values * factors).astype(values.dtype)
-            objectives, gaps = stretch.objectives / self._total, stretch.gaps / self._total
-            yield stretch._replace(values=values, objectives=objectives, gaps=gaps)
 
     def validate(self, alphas: Array, splits: Sequence[Split]) -> Curve:
         """The path has shown that the journal is for these data and alphas, so a finished fold
