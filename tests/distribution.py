@@ -104,7 +104,7 @@ def test_the_installed_package_is_the_one_that_runs(run, installed):
 
 
 def test_demo_saves_its_picture(run):
-    assert "bmi" in run("fista demo").stdout
+    assert "Greedy" in run("fista demo").stdout
     assert io.imread("fista-demo.png").std() > 0
 
 
@@ -146,13 +146,17 @@ def test_reproduce_draws_every_figure(run):
 
 @pytest.mark.parametrize(
     ("command", "extra"),
-    [("separate clip.npy -o parts", "video"), ("fit data.h5", "hdf5"), ("fit folder", "dask")],
+    [
+        ("separate clip.npy -o parts", "video"),
+        ("fit data.h5", "hdf5"),
+        ("fit folder --memory 1MB", "dask"),
+    ],
 )
 def test_what_needs_an_extra_names_it(run, table, command, extra):
     np.save("clip.npy", np.zeros((8, 16, 16), np.uint8))
     with h5py.File("data.h5", "w") as file:
         file["X"], file["y"] = table[list("abc")], table["y"]
     Path("folder").mkdir()
-    table.to_parquet("folder/part.parquet")
+    pd.concat([table] * 2000).to_parquet("folder/part.parquet", index=False)  # Past --memory.
     message = run(f"fista {command}", status=2).stderr
     assert message.endswith(f"Install it with: pip install 'faster-fista[{extra}]'\n")
