@@ -108,10 +108,13 @@ class Multinomial(PointwiseLoss):
         """The inverse of the intercepts' Hessian, among the intercepts that sum to zero."""
         xp = namespace(shares)
         hessian = -_widened(self._weigh(shares)).T @ shares
-        if xp is np:
-            return np.linalg.pinv(hessian - np.diag(hessian.sum(axis=1)), _CUTOFF, hermitian=True)
         identity = xp.eye(self.classes.size, dtype=hessian.dtype, device=device(hessian))
+        # The diagonal comes from the rest alone, made symmetric. Otherwise rounding would lend
+        # curvature to a shift of all the intercepts, and Newton's step would run off along it.
+        hessian = (hessian + hessian.T) * (1 - identity) / 2
         hessian = detached(hessian - identity * xp.sum(hessian, axis=1))
+        if xp is np:
+            return np.linalg.pinv(hessian, _CUTOFF, hermitian=True)
         return xp.linalg.pinv(hessian, rtol=_CUTOFF * epsilon(hessian) / DOUBLE_EPSILON)
 
     def _hessians(self, u: Array) -> Array:
