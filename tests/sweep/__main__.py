@@ -16,8 +16,9 @@ def main(count):
         tally["without a gap"] += found.claim.gap is None
         tally["with a weak rival"] += not found.has_rival
         tally["faulty"] += bool(found.faults)
-        if found.faults:
-            print(f"Seed {seed}: {found.label}", *found.faults, sep="\n  ", flush=True)
+        tally["beaten by a remote point"] += bool(found.remote)
+        if lines := found.faults + [f"remote: {fault}" for fault in found.remote]:
+            print(f"Seed {seed}: {found.label}", *lines, sep="\n  ", flush=True)
     print(", ".join(f"{number} {name}" for name, number in tally.items()))
     return tally["faulty"] > 0
 

@@ -10,6 +10,8 @@ from tests.sweep.problems import draw, pick
 from tests.sweep.referee import EPSILON, Referee
 
 MAX_ITER = 400
+# Without a gap that meets the tolerance, a solve vouches for points this many times its size away.
+REACH = 10
 SCALES = 2.0 ** np.arange(4, -2, -1)
 METHODS = ["auto"] * 12 + ["fb", "bt", "cd", "mod", "lazy", "ada", "restart", "rada", "greedy"]
 
@@ -32,6 +34,8 @@ class Trial(NamedTuple):
     claim: Claim
     #: Whether CVXPY came within 10⁻⁶ of the best objective, or of the loss at the start.
     has_rival: bool
+    #: Faults of a stop that no gap certified, which only a point beyond `REACH` shows.
+    remote: list[str]
 
 
 def run(function, problem, **options):
@@ -64,8 +68,11 @@ def claims_of(problem):
             yield Claim("path", x, b, objective, None if np.isnan(gap) else gap, status, tol, scale)
 
 
-def faults_of(claim, value, least, height, precision):
-    """`value` is the true objective of the claim, and `least` that of the best point known."""
+def faults_of(claim, value, least, height, precision, share=1.0):
+    """`value` is the true objective of the claim, and `least` that of the best point known.
+
+    By convexity, going a share of the way there gains at least that share of the error.
+    """
     numbers = [claim.x, claim.intercept, claim.objective, claim.gap or 0.0]
     if not all(np.isfinite(number).all() for number in numbers):
         yield "a result is not finite"
@@ -82,7 +89,7 @@ def faults_of(claim, value, least, height, precision):
             yield f"it converged with a gap of {claim.gap:.3e}"
     elif claim.status in ("converged", "rounding_floor"):
         allowed = max(claim.tol, np.sqrt(precision)) * (height + least)
-        if error > allowed:
+        if share * error > allowed:
             yield f"it claims {claim.status} with an error of {error:.3e}"
 
 
@@ -100,13 +107,19 @@ def trial(seed):
     rivals.append((referee.loss(*point), referee.cost(point[0], EPSILON)) if point else (np.inf, 0))
     start = problem.units.length * (problem.terms[0].family == "KullbackLeibler")
     height = referee.loss(np.full(problem.units.shape, start), 0.0)
-    faults = []
+    places = [claim.x for claim in claims] + [point and point[0]]
+    faults, remote = [], []
     for claim, (loss, cost) in zip(claims, parts, strict=True):
-        least = np.nanmin([own + claim.scale * other for own, other in rivals])
-        faults += [
-            f"{fault} ({claim.how}, {claim.status}, tol={claim.tol}, objective {least:.3e})"
-            for fault in faults_of(claim, loss + claim.scale * cost, least, height, precision)
-        ]
+        values = [own + claim.scale * other for own, other in rivals]
+        least, x = np.nanmin(values), claim.x.astype(complex)
+        reach = REACH * (np.linalg.norm(x) + problem.units.length)
+        share = reach / max(np.linalg.norm(places[np.nanargmin(values)] - x), reach)
+        facts = claim, loss + claim.scale * cost, least, height, precision
+        near = list(faults_of(*facts, share))
+        for fault in faults_of(*facts):
+            (faults if fault in near else remote).append(
+                f"{fault} ({claim.how}, {claim.status}, tol={claim.tol}, objective {least:.3e})"
+            )
     best = np.nanmin([sum(rival) for rival in rivals])
     has_rival = sum(rivals[-1]) - best <= 1e-6 * max(best, 1e-3 * height)
-    return Trial(problem.label, faults, claims[0], bool(has_rival))
+    return Trial(problem.label, faults, claims[0], bool(has_rival), remote)
