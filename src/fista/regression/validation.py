@@ -1,6 +1,7 @@
 """Scores a path on held-out samples, with the folds side by side."""
 
 import threading
+import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -13,7 +14,7 @@ from fista.core.arrays import Array
 from fista.core.blas import serial_blas
 from fista.core.checks import require_count
 from fista.core.stretch import points_of, shortfalls_of
-from fista.core.threads import cores
+from fista.core.threads import cores, threads_for
 from fista.regression import streamed
 from fista.regression.columns import rows_of
 from fista.regression.families import sample_errors
@@ -24,6 +25,8 @@ from fista.regression.results import Curve, summary
 Split = tuple[Array, Array]
 _Shortfalls = list[tuple[float, str]]
 _SCORES_AT_ONCE = 2**20
+# A fold of fewer seconds is mostly Python, so threads would only queue for the interpreter.
+_BRIEF = 0.005
 
 
 def random_folds(problem: Problem, count: int, seed: int) -> list[Split]:
@@ -54,14 +57,20 @@ def validate(
     def score(split: Split) -> tuple[Array, _Shortfalls]:
         return _score_fold(problem, alphas, split, stop)
 
-    threads = min(threads or cores(), len(splits))
-    if threads == 1 or isinstance(problem.X, Blocks):  # Each fold may use all of its memory.
-        folds = list(map(score, splits))
+    folds, is_told = [], threads is not None
+    threads = 1 if isinstance(problem.X, Blocks) else threads or cores()  # Each may fill memory.
+    if not is_told and threads > 1 and threads_for(problem.X.size) == 1:
+        started = time.perf_counter()
+        folds.append(score(splits[0]))
+        threads = threads if time.perf_counter() > started + _BRIEF else 1
+    rest = splits[len(folds) :]
+    if min(threads, len(rest)) <= 1:
+        folds += map(score, rest)
     else:
         # A pool of our own, as a fold may wait for work that it gives to the shared one.
         with serial_blas(), ThreadPoolExecutor(threads) as pool:
             try:
-                folds = list(pool.map(score, splits))
+                folds += pool.map(score, rest)
             finally:
                 stop.set()
     short = [entry for _, entries in folds for entry in entries]
