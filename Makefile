@@ -56,14 +56,14 @@ $(BIN)/python:
 	touch $@
 
 # Our own requirements at their lower bounds, and the test tools at whatever fits them.
-# Old Matplotlibs call names that pyparsing 3.3 warns about, and a warning fails a test.
+# Newer pyparsings and pytests warn about the old Matplotlib and scikit-learn, which fails a test.
 .venv-oldest/done: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet uv
 	.venv-oldest/bin/uv pip compile --quiet --python .venv-oldest --resolution lowest-direct \
 		--no-deps --extra dask --extra hdf5 --extra video pyproject.toml > .venv-oldest/oldest.txt
 	.venv-oldest/bin/uv pip install --quiet --python .venv-oldest \
-		--constraints .venv-oldest/oldest.txt --editable '.[test]' 'pyparsing<3.3'
+		--constraints .venv-oldest/oldest.txt --editable '.[test]' 'pyparsing<3.3' 'pytest<9'
 	touch $@
 
 .venv/plain.done: pyproject.toml | $(BIN)/python

@@ -272,3 +272,9 @@ class Box:
 
     def prox(self, x, step):
         return np.clip(x, self.lower, self.upper)
+
+
+def heeding_l1_ratio(classifier):
+    """Before 1.8, scikit-learn's `LogisticRegression` ignores `l1_ratio` unless it is told."""
+    is_old = getattr(classifier, "penalty", None) == "l2"
+    return classifier.set_params(penalty="elasticnet") if is_old else classifier

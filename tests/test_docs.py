@@ -6,6 +6,7 @@ import pytest
 
 import fista
 from tests.arrays.libraries import Jax, Torch
+from tests.oracles import heeding_l1_ratio
 from tests.pages import DOCS, EXAMPLES, PAGES, ROOT, run
 
 MIGRATING = DOCS / "migrating.md"
@@ -66,7 +67,8 @@ def answer(result, names):
     if hasattr(result, "op"):
         return result.op(v, extra_factor=0.7)
     if hasattr(result, "predict_proba"):
-        return result.set_params(tol=1e-10, max_iter=10**5).fit(A, y > 0).predict_proba(A)
+        result = heeding_l1_ratio(result).set_params(tol=1e-10, max_iter=10**5)
+        return result.fit(A, y > 0).predict_proba(A)
     if hasattr(result, "fit"):
         y = np.c_[y, y[::-1]] if "MultiTask" in type(result).__name__ else y
         return result.set_params(tol=1e-10, max_iter=10**5).fit(A, y).predict(A)

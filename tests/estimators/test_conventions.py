@@ -23,6 +23,8 @@ EVERY = [
 ]
 
 
+# One check of older scikit-learns has fewer samples in a class than there are folds.
+@pytest.mark.filterwarnings("ignore:The least populated class")
 @parametrize_with_checks([*EVERY, GeneralizedLinearEstimator("logistic")])
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)

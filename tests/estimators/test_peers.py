@@ -10,9 +10,11 @@ from scipy import sparse, stats
 from sklearn import linear_model
 from sklearn.metrics import log_loss
 from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.utils.validation import has_fit_parameter
 
 import fista
 from fista import estimators
+from tests.oracles import heeding_l1_ratio
 
 EXACT = {"tol": 1e-12, "max_iter": 100_000}
 WEIGHTS = np.random.default_rng(1).uniform(0.2, 3, 60)
@@ -48,9 +50,11 @@ def assert_same_attributes(ours, peer, X):
 def test_the_model_and_its_attributes_are_scikit_learns(sample, name, arguments, outputs, weights):
     X, y = sample
     y = np.c_[y, X[:, 1] - y, X[:, 5]][:, :outputs] if outputs else y
-    ours = getattr(estimators, name)(**arguments, **EXACT).fit(X, y, weights)
-    peer = getattr(linear_model, name)(**arguments, **EXACT).fit(X, y, weights)
-    assert_same_attributes(ours, peer, X)
+    ours, peer = (getattr(m, name)(**arguments, **EXACT) for m in (estimators, linear_model))
+    given = {} if weights is None else {"sample_weight": weights}
+    if given and not has_fit_parameter(peer, "sample_weight"):
+        pytest.skip(f"This scikit-learn's {name} takes no weights.")
+    assert_same_attributes(ours.fit(X, y, **given), peer.fit(X, y, **given), X)
 
 
 @pytest.mark.parametrize(
@@ -59,6 +63,8 @@ def test_the_model_and_its_attributes_are_scikit_learns(sample, name, arguments,
 def test_scikit_learns_arguments_are_accepted_with_their_defaults(name):
     ours, peer = (getattr(module, name)().get_params() for module in (estimators, linear_model))
     ours |= {"tol": peer["tol"], "max_iter": peer["max_iter"]}
+    # scikit-learn puts these words in the place of a default that it is changing.
+    peer |= {key: ours[key] for key in peer if peer[key] in ("warn", "deprecated")}
     assert peer.items() <= ours.items()
 
 
@@ -81,7 +87,8 @@ def test_logistic_regression_is_scikit_learns_at_c_of_one_over_n_alpha(sample, c
     ours = estimators.SparseLogisticRegression(0.03, l1_ratio=0.8, tol=1e-12).fit(X, labels)
     peer = linear_model.LogisticRegression(
         C=1 / (60 * 0.03), l1_ratio=0.8, solver="saga", random_state=0, **EXACT
-    ).fit(X, labels)
+    )
+    heeding_l1_ratio(peer).fit(X, labels)
     assert_allclose(ours.coef_, peer.coef_, atol=1e-5, strict=True)
     assert_allclose(ours.intercept_, peer.intercept_, atol=1e-5, strict=True)
     assert_allclose(ours.predict_proba(X), peer.predict_proba(X), atol=1e-5)

@@ -68,7 +68,7 @@ def test_sparse_and_dense_give_one_fit_with_an_intercept(method):
 @each_route
 def test_a_sparse_matrix_is_never_made_dense(method):
     rng = np.random.default_rng(0)
-    matrix = sparse.random_array((5000, 10_000), density=1e-3, rng=rng, format="csr")
+    matrix = sparse.random_array((5000, 10_000), density=1e-3, random_state=rng, format="csr")
     y = matrix[:, :10] @ np.full(10, 5) + 3
     fit(matrix, y, method)  # Compiling takes memory of its own.
     tracemalloc.start()

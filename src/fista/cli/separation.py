@@ -145,7 +145,8 @@ def _progress() -> Progress:
     return Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
-        console=Console(stderr=True),
+        # Older Riches print an empty line even for a bar that is disabled.
+        console=Console(stderr=True, quiet=not sys.stderr.isatty()),
         transient=True,
         disable=not sys.stderr.isatty(),
     )
