@@ -4,7 +4,6 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,23 +11,18 @@ from typing import Any
 import numpy as np
 
 from fista.core.arrays import Array, is_numpy, namespace
-from fista.core.checks import as_floats, as_number, require_count, require_nonnegative
-from fista.core.gap import Certifier
+from fista.core.checks import as_floats, as_number, require_count
 from fista.core.loss import Loss
 from fista.core.penalty import HasFreeEntries, Norm, Penalty, can
 from fista.core.solution import ConvergenceWarning
-from fista.core.stopping import default_tolerance
-from fista.core.stretch import Stretch, points_of, shortfalls_of
-from fista.penalties.foreign import Multiple, as_penalty
+from fista.core.stretch import points_of, shortfalls_of
+from fista.penalties.foreign import as_penalty
 from fista.resume.journal import Trail, journal_at
-from fista.resume.recheck import recheck
-from fista.routes import stretches
-from fista.solver import DEFAULT_MAX_ITER, Solver
+from fista.solver import Solver
+from fista.walk import multiple_of, trace
 
 # A multiple that holds every penalised entry at zero, as a share of the gradient's own scale.
 _PINNING = 1e6
-# So few scales gain nothing from sharing their passes.
-_FEW = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,74 +95,6 @@ def path(
     )
 
 
-def trace(
-    loss: Loss,
-    penalty: Any,
-    scales: Array,
-    start: Array | None = None,
-    *,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    trail: Trail | None = None,
-) -> Iterator[Stretch]:
-    """The solutions at these scales, in order, going on from those that the trail has saved."""
-    if trail is None:
-        yield from _walk(loss, penalty, scales, start, tol, max_iter, None)
-        return
-    for stretch in _resumed(loss, penalty, scales, start, tol, max_iter, trail):
-        trail.finish(stretch)
-        yield stretch
-
-
-def _resumed(
-    loss: Loss,
-    penalty: Any,
-    scales: Array,
-    start: Array | None,
-    tol: float | None,
-    max_iter: int | None,
-    trail: Trail,
-) -> Iterator[Stretch]:
-    if (like := loss.zeros()) is None:
-        raise ValueError("A path needs a loss that knows the unknown's shape. Use a data loss.")
-    tol = None if tol is None else require_nonnegative("tol", tol)
-    trail.open(loss, penalty, scales, like)
-    finished = scales[: trail.finished].tolist()
-    penalties = [multiple_of(penalty, scale) for scale in finished]
-    for k, solution in enumerate(recheck(loss, penalties, trail.start, tol)):
-        if solution is None:
-            yield from _walk(loss, penalty, scales[k : k + 1], trail.start(k), tol, max_iter, trail)
-        else:
-            yield Stretch.of(finished[k], solution, None)
-    start = trail.start(-1) if trail.saved else start
-    yield from _walk(loss, penalty, scales[len(finished) :], start, tol, max_iter, trail)
-
-
-def _walk(
-    loss: Loss,
-    penalty: Any,
-    scales: Array,
-    start: Array | None,
-    tol: float | None,
-    max_iter: int | None,
-    saver: Trail | None,
-) -> Iterator[Stretch]:
-    """What no stretch settles is solved one by one."""
-    if start is None and scales.size > _FEW and (origin := loss.zeros()) is not None:
-        certifier = Certifier(loss, penalty, origin)
-        tol = None if tol is None else require_nonnegative("tol", tol)
-        max_iter = DEFAULT_MAX_ITER if max_iter is None else require_count("max_iter", max_iter)
-        if tol != 0 and stretches.suits(certifier, origin):
-            route = stretches.Stretches(certifier, origin)
-            for stretch in route.along(scales, tol or default_tolerance(origin), max_iter):
-                scales, start = scales[stretch.scales.size :], stretch.point(-1, origin.shape)
-                yield stretch
-    solver = Solver(loss, start, tol=tol, max_iter=max_iter)
-    solver.foresee(multiple_of(penalty, scale) for scale in scales.tolist())
-    for scale in scales.tolist():
-        yield Stretch.of(scale, *solver(multiple_of(penalty, scale), saver=saver))
-
-
 def largest_scale(loss: Loss, penalty: Any) -> float:
     """λmax: the least multiple of the penalty at which every penalised entry is zero."""
     x = loss.zeros()
@@ -192,7 +118,3 @@ def largest_scale(loss: Loss, penalty: Any) -> float:
     if not scale < math.inf:
         raise ValueError("No multiple of the penalty keeps x at zero. Pass the scales themselves.")
     return scale
-
-
-def multiple_of(penalty: Any, scale: float) -> Penalty:
-    return penalty.scaled(scale) if hasattr(penalty, "scaled") else Multiple(penalty, scale)

@@ -109,10 +109,7 @@ class Solver:
         max_iter: int | None = None,
     ) -> None:
         self._loss, self._start, self._method, self._step = loss, x0, method, step
-        self._tol = None if tol is None else require_nonnegative("tol", tol)
-        self._max_iter = (
-            DEFAULT_MAX_ITER if max_iter is None else require_count("max_iter", max_iter)
-        )
+        self._tol, self._max_iter = checked_stopping(tol, max_iter)
         self._working_set: WorkingSet | None = None
         self._streamed: Any = None
         self._upcoming: Iterator[Penalty] = iter(())
@@ -194,6 +191,14 @@ class Solver:
                 return "splitting", route
         name = "greedy-local" if is_auto else name_of(iteration.method)
         return name, partial(general.checkpoints, iteration, certifier, x)
+
+
+def checked_stopping(tol: float | None, max_iter: int | None) -> tuple[float | None, int]:
+    """The default tolerance stays open, as it depends on the unknown's precision."""
+    return (
+        None if tol is None else require_nonnegative("tol", tol),
+        DEFAULT_MAX_ITER if max_iter is None else require_count("max_iter", max_iter),
+    )
 
 
 def _solve_locally(loss: Loss, penalty: Penalty, x: Array, tol: float) -> Array:

@@ -12,7 +12,7 @@ from fista.core.arrays import Array
 from fista.core.checks import as_floats, as_number, require_count, require_nonnegative
 from fista.core.solution import CONVERGED
 from fista.core.stretch import Stretch
-from fista.paths import largest_scale, multiple_of, trace
+from fista.paths import largest_scale
 from fista.penalties.base import BuiltInPenalty
 from fista.penalties.foreign import as_penalty
 from fista.regression.columns import column_deviations, scaled_columns
@@ -21,6 +21,7 @@ from fista.regression.model import Model
 from fista.regression.penalty import checked_weights, make_penalty, takes_feature_weights
 from fista.regression.results import Fit
 from fista.resume.journal import Journal, Trail
+from fista.walk import multiple_of, trace
 
 # Stands in for an alpha_max of zero, so that a grid still has a logarithm.
 _LEAST_ALPHA = 1e-15
