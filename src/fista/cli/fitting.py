@@ -2,16 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fista import regression
+from fista.cli.fit_alpha import Outcome, at_given_alpha, validated
+from fista.cli.fit_remarks import remarks_on
 from fista.cli.fit_report import print_fit, title
 from fista.cli.fit_request import Request, with_target_for
 from fista.cli.scheduler import computing_on
@@ -22,18 +21,10 @@ from fista.files.large.read import files_of
 from fista.files.model import SavedModel, write_model
 from fista.files.options import DataOptions
 from fista.files.schema import Design
-from fista.regression import Curve, Fit, Model
+from fista.regression import Fit, Model
 from fista.regression.columns import column_deviations
 from fista.regression.families import ERROR_NAMES
-from fista.resume.journal import Journal, journal_at
-
-DEFAULT_FOLDS = 5
-
-
-class Outcome(NamedTuple):
-    fit: Fit
-    path: regression.Path | None = None
-    curve: Curve | None = None
+from fista.resume.journal import journal_at
 
 
 def fit_file(
@@ -69,10 +60,10 @@ def fit_file(
         model = request.model(data)
         data = with_target_for(model, data, options.limits)
         if request.validates:
-            outcome = _validated(model, data, request, journal)
+            outcome = validated(model, data, request, journal)
         else:
-            outcome = _at_given_alpha(model, data, request, journal, with_path=bool(plot))
-        remarks = list(_remarks(model, data, request, outcome))  # They may need the data.
+            outcome = at_given_alpha(model, data, request, journal, with_path=bool(plot))
+        remarks = list(remarks_on(model, data, request, outcome))  # They may need the data.
         saved, figures = _saved(model, data, outcome.fit), _figures(outcome.fit)
         if model_file:
             write_model(model_file, saved, record=_settings(model) | figures)
@@ -99,47 +90,6 @@ def _require_plot(plot: Path, output: Path | None, request: Request) -> None:
         raise ValueError(f"-o and --plot both name {plot}. Give each its own file.")
     if request.is_ridge:
         raise ValueError("--l1-ratio 0 has no path to draw. Raise it, or leave --plot out.")
-
-
-def _validated(model: Model, data: Design, request: Request, journal: Journal | None) -> Outcome:
-    rows = len(data.y)
-    folds = request.folds or min(DEFAULT_FOLDS, rows)
-    if folds > rows:
-        raise ValueError(f"--cv {folds} needs {folds} rows, and there are {rows}. Lower it.")
-    tell(f"Choosing alpha by {folds}-fold cross-validation. --alpha sets it instead.")
-    result = regression.cross_validate(
-        model,
-        data,
-        folds=folds,
-        seed=request.seed or 0,
-        one_standard_error=request.one_se,
-        journal=journal,
-    )
-    if not result.fit.coefficients.any() and regression.alpha_max(model, data) == 0:
-        return Outcome(replace(result.fit, alpha=0.0))  # The grid's alphas were placeholders.
-    curve, chosen = result.curve, result.chosen
-    rule = "The largest alpha within a standard error of the best" if request.one_se else "The best"
-    tell(
-        f"{rule} is {result.fit.alpha:.6g}, with a held-out {ERROR_NAMES[model.loss]} of "
-        f"{curve.mean[chosen]:.4g} (standard error {curve.standard_error[chosen]:.2g})."
-    )
-    if chosen == len(curve.alphas) - 1:
-        tell("That is the smallest alpha that was tried, so a smaller --alpha may predict better.")
-    return Outcome(result.fit, result.path, curve)
-
-
-def _at_given_alpha(
-    model: Model, data: Design, request: Request, journal: Journal | None, *, with_path: bool
-) -> Outcome:
-    alpha = request.alpha or request.alpha_ratio or 0.0
-    fit = regression.fit(model, data, alpha, relative=request.alpha is None, journal=journal)
-    if not with_path:
-        return Outcome(fit)
-    largest = regression.alpha_max(model, data)
-    if largest == 0:
-        return Outcome(fit)
-    ratio = min(fit.alpha / largest / 2, 1e-2) if fit.alpha else None
-    return Outcome(fit, regression.fit_path(model, data, ratio=ratio))
 
 
 def _saved(model: Model, data: Design, fit: Fit) -> SavedModel:
@@ -190,29 +140,3 @@ def _draw(picture: Path, model: Model, data: Design, outcome: Outcome) -> None:
         error_name=ERROR_NAMES[model.loss],
         title=f"{title(model)} for {data.target!r}",
     ).savefig(picture)
-
-
-def _remarks(model: Model, data: Design, request: Request, outcome: Outcome) -> Iterator[str]:
-    """The library's own texts name Python arguments; these name flags."""
-    fit = outcome.fit
-    if not fit.converged:
-        yield (
-            f"Warning: Not converged after {fit.n_iter:,} iterations: the gap is "
-            f"{fit.gap:.1e} at an objective of {fit.objective:.6g}. Raise --max-iter or --tol."
-        )
-    elif fit.status == "rounding_floor":
-        yield (f"Stopped at a gap of {fit.gap:.1e}: rounding allows no better on these data.")
-    if any(part and part.shortfall for part in (outcome.path, outcome.curve)):
-        doubt = "choice of alpha" if outcome.curve else "picture"
-        yield (
-            f"Warning: Fits at other alphas or in the folds fell short of the tolerance, so the "
-            f"{doubt} may be off. Raise --max-iter or --tol."
-        )
-    if not fit.coefficients.any() and not request.is_ridge:
-        largest = regression.alpha_max(model, data)
-        if largest > 0:
-            yield (f"No feature is selected. Some are for --alpha below {largest:.6g}.")
-        else:
-            is_constant = (data.y == data.y[0]).all()
-            cause = "The target is constant" if is_constant else "No feature improves the fit"
-            yield (f"{cause}, so every alpha, down to 0, gives this fit with no feature.")
