@@ -1,6 +1,7 @@
 """Flags that several commands share: when to stop, and how large an input may be."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -8,10 +9,18 @@ import typer
 from fista.files.limits import DEFAULT_LIMITS
 
 
-def nonnegative(value: float | None) -> float | None:
-    if value is not None and not 0 <= value < math.inf:
-        raise typer.BadParameter(f"{value} is not a finite number of at least 0.")
-    return value
+def must_be(words: str, holds: Callable[[float], bool]) -> Callable[[float | None], float | None]:
+    """A flag's callback, which refuses a number that is not as the words say."""
+
+    def check(value: float | None) -> float | None:
+        if value is not None and not holds(value):
+            raise typer.BadParameter(f"{value} is not {words}.")
+        return value
+
+    return check
+
+
+nonnegative = must_be("a finite number of at least 0", lambda value: 0 <= value < math.inf)
 
 
 def limit(name: str, refused: str) -> Any:

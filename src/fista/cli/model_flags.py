@@ -25,23 +25,9 @@ class PenaltyName(StrEnum):
     slope = "slope"
 
 
-def _share(value: float | None) -> float | None:
-    if value is not None and not 0 <= value <= 1:
-        raise typer.BadParameter(f"{value} is not from 0 to 1.")
-    return value
-
-
-def _rate(value: float | None) -> float | None:
-    if value is not None and not 0 < value < 1:
-        raise typer.BadParameter(f"{value} is not above 0 and below 1.")
-    return value
-
-
-def _positive(value: float | None) -> float | None:
-    if value is not None and not 0 < value < math.inf:
-        raise typer.BadParameter(f"{value} is not a finite number above 0.")
-    return value
-
+_share = flags.must_be("from 0 to 1", lambda value: 0 <= value <= 1)
+_rate = flags.must_be("above 0 and below 1", lambda value: 0 < value < 1)
+_positive = flags.must_be("a finite number above 0", lambda value: 0 < value < math.inf)
 
 Loss = Annotated[LossName, typer.Option(help="logistic and multinomial predict classes.")]
 Penalty = Annotated[

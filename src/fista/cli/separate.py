@@ -9,11 +9,7 @@ import typer
 from fista.cli import flags
 from fista.files.limits import Limits
 
-
-def _scale(value: float) -> float:
-    if not 0 < value <= 1:
-        raise typer.BadParameter(f"{value} is not above 0 and at most 1.")
-    return value
+_scale = flags.must_be("above 0 and at most 1", lambda value: 0 < value <= 1)
 
 
 def _frame_range(text: str) -> tuple[int, int | None]:
