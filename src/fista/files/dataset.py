@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fista.files.formats import Format, Source, naming, open_data
+from fista.files.formats import Format, Source, open_data
 from fista.files.large.read import for_computing, format_in_blocks, memory_of, open_matrix
 from fista.files.matrices.design import design_of
 from fista.files.matrices.read import read_matrix
 from fista.files.matrices.svmlight import read_svmlight
 from fista.files.options import DataOptions, Report
 from fista.files.schema import Design
+from fista.files.unreadable import naming
 
 
 def read_dataset(path: Path, options: DataOptions, report: Report) -> Design:

@@ -12,6 +12,7 @@ from fista.files.compression import ZIP, decompress, only_member, open_zip, read
 from fista.files.matrices.svmlight import is_svmlight
 from fista.files.options import DataOptions, Report
 from fista.files.text import decode
+from fista.files.unreadable import naming
 
 
 class Format(Enum):
@@ -84,16 +85,6 @@ def open_data(path: Path, options: DataOptions, report: Report) -> Iterator[Sour
         source = _recognise(read_bytes(path, options.limits), options, report)
         refuse_idle_flags(options, source.format)
         yield source
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
 
 
 def _recognise(

@@ -15,6 +15,7 @@ from fista.files.schema import Column
 from fista.files.tables.cells import folded, tidy
 from fista.files.tables.records import split_lines
 from fista.files.text import decode
+from fista.files.unreadable import unreadable
 
 
 def read_groups(path: Path, report: Report) -> list[str]:
@@ -22,7 +23,7 @@ def read_groups(path: Path, report: Report) -> list[str]:
     try:
         lines = map(str.strip, split_lines(decode(read_bytes(path, DEFAULT_LIMITS), None, report)))
     except OSError as error:
-        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise unreadable(path, error) from error
     except ValueError as error:
         raise ValueError(f"{path} is not text. Write one group's names on each line.") from error
     if groups := [line for line in lines if _members(line) and not line.startswith("#")]:

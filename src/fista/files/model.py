@@ -15,6 +15,7 @@ from fista.files.damage import Unsuitable
 from fista.files.limits import DEFAULT_LIMITS, Limits
 from fista.files.options import listing
 from fista.files.schema import Column, MatrixSchema, Schema, TableSchema
+from fista.files.unreadable import unreadable
 from fista.regression import LOSSES
 
 FORMAT = "fista-model"
@@ -69,7 +70,7 @@ def read_model(path: Path, limits: Limits = DEFAULT_LIMITS) -> SavedModel:
     try:
         document = json.loads(read_bytes(path, limits))
     except OSError as error:
-        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise unreadable(path, error) from error
     except (ValueError, RecursionError) as error:
         raise ValueError(
             f"{path} is damaged or is not a model: it is not JSON ({error}). "

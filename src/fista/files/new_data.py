@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from fista.files.formats import Format, naming, open_data
+from fista.files.formats import Format, open_data
 from fista.files.large.read import for_computing, format_in_blocks, memory_of, open_matrix
 from fista.files.matrices.design import require_matrix
 from fista.files.matrices.matching import by_index, by_position
@@ -11,6 +11,7 @@ from fista.files.matrices.read import read_matrix
 from fista.files.matrices.svmlight import read_svmlight
 from fista.files.options import DataOptions, Report
 from fista.files.schema import MatrixSchema, Schema
+from fista.files.unreadable import naming
 
 
 def read_features(path: Path, schema: Schema, options: DataOptions, report: Report) -> Any:

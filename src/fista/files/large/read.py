@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from fista.blocks.data import DEFAULT_MEMORY
-from fista.files.formats import PARQUET_SUFFIXES, Format, naming, refuse_idle_flags
+from fista.files.formats import PARQUET_SUFFIXES, Format, refuse_idle_flags
 from fista.files.large.stored import Stored
 from fista.files.matrices.read import Matrix
 from fista.files.matrices.variables import choose_matrix, choose_target
 from fista.files.options import DataOptions, Report
+from fista.files.unreadable import naming
 
 _SIGNATURES = {b"\x93NUMPY": Format.NPY, b"\x89HDF\r\n\x1a\n": Format.HDF5}
 

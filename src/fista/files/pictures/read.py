@@ -11,6 +11,7 @@ from fista.files.damage import decoding
 from fista.files.pictures.formats import FORMATS, Format
 from fista.files.pictures.picture import Picture, Pixels
 from fista.files.pictures.reading import Reading
+from fista.files.unreadable import naming
 
 _UNREAD = {
     rb"GIF8": "a GIF file",
@@ -26,12 +27,8 @@ _UNREAD = {
 def read_picture(path: Path, reading: Reading) -> Picture:
     """An upright picture with finite values, in the file's own depth and units."""
     named = replace(reading, report=lambda message: reading.report(f"{path}: {message}"))
-    try:
+    with naming(path):
         return _read(path, named)
-    except OSError as error:
-        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
 
 
 def _read(path: Path, reading: Reading) -> Picture:

@@ -12,6 +12,7 @@ from fista.files.compression import ZIP
 from fista.files.limits import DEFAULT_LIMITS, Limits
 from fista.files.pictures.formats import FORMATS
 from fista.files.pictures.picture import Pixels, depth, extent
+from fista.files.unreadable import unreadable
 from fista.files.videos.clip import Clip
 from fista.files.videos.container import open_container
 from fista.files.videos.folder import open_folder
@@ -71,7 +72,7 @@ def open_clip(path: Path, limits: Limits = DEFAULT_LIMITS) -> Clip:
         with path.open("rb") as file:
             start = file.read(64)
     except OSError as error:
-        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise unreadable(path, error) from error
     if not start:
         raise ValueError(f"{path} is empty. Save or copy it again.")
     if start.startswith((b"\x93NUMPY", *ZIP)):
