@@ -33,11 +33,12 @@ class _StopError(Exception):
 
 
 def run(selection: Selection) -> str:
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    from benchmarks.clusters import local_cluster
+
     with (
-        LocalCluster(n_workers=WORKERS, threads_per_worker=1, **options) as cluster,
+        local_cluster(workers=WORKERS) as cluster,
         Client(cluster) as client,
         warnings.catch_warnings(action="ignore"),
     ):

@@ -6,9 +6,10 @@ import time
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, wait
+from distributed import Client, wait
 
 import fista
+from benchmarks.clusters import local_cluster
 from tests.blocks.problems import LOSSES, TALL, assert_solves, design, either_shape, l1_at
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -16,11 +17,7 @@ pytestmark = pytest.mark.xdist_group("cluster")
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
-        Client(cluster) as client,
-    ):
+    with local_cluster(workers=2) as cluster, Client(cluster) as client:
         yield client
 
 

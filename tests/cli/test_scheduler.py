@@ -4,9 +4,9 @@ import sys
 import dask
 import pytest
 
+from benchmarks.clusters import local_cluster
 from fista.cli import scheduler
 from tests.cli.large import FILES, SMALL, assert_is_the_lasso, save_all
-from tests.clusters import local_cluster
 
 LASSO = ["--alpha", 0.1, "--no-standardize", "--json"]
 
