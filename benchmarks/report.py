@@ -80,6 +80,17 @@ def summary(results: Iterable[Result], *, mean: float | None = None, least: floa
     return f"Geometric mean: {average:.2f}× (target {mean:g}×, {verdict(average >= mean)}). {text}"
 
 
+def specialists_section(results: Mapping[str, Result], skipped: Sequence[str]) -> str:
+    """A race against a model's own solvers, which all have the same targets."""
+    if not results:
+        return ""
+    return paragraphs(
+        race_table(results),
+        summary(results.values(), mean=3, least=1),
+        f"Skipped for want of the data: {', '.join(skipped)}." if skipped else "",
+    )
+
+
 def paragraphs(*parts: str) -> str:
     return "\n\n".join(filter(None, parts))
 

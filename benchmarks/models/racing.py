@@ -13,7 +13,7 @@ from benchmarks.models.tuning import capped
 from benchmarks.models.worker import REQUIREMENTS
 from benchmarks.ours import BY_COLUMNS, BY_ROWS
 from benchmarks.race import Variant, race
-from benchmarks.report import paragraphs, race_table, say, say_result, summary
+from benchmarks.report import say, say_result, specialists_section
 from benchmarks.suites import Selection
 
 FILES = (
@@ -46,13 +46,7 @@ def race_over_sets(
         variants = capped(peers(case), calls[BY_COLUMNS]) if selection.peers else ()
         results[name] = race(Goal(case.error, TARGET_GAP), calls, variants, threads=threads)
         say_result(name, results[name])
-    if not results:
-        return ""
-    return paragraphs(
-        race_table(results),
-        summary(results.values(), mean=3, least=1),
-        f"Skipped for want of the data: {', '.join(skipped)}." if skipped else "",
-    )
+    return specialists_section(results, skipped)
 
 
 def _cases(

@@ -16,17 +16,13 @@ from benchmarks.peers.deblurring import Blurred, admm_variants, first_order_vari
 from benchmarks.race import Result, race
 from benchmarks.report import milliseconds, paragraphs, race_table, say_result, summary, table
 from benchmarks.suites import Selection
+from fista.experiments.scenes import gaussian_kernel
 
 PACKAGES = ("pyproximal", "pylops")
 ACCURACIES = (1e-4, 1e-6)
 REFERENCE_STEPS = 3000
 # A peer runs for this multiple of fista's time before it counts as having lost.
 PATIENCE = 9
-
-
-def gaussian_kernel() -> Vector:
-    profile = np.exp(-(np.arange(-5, 6) ** 2) / 2)
-    return np.outer(profile, profile) / profile.sum() ** 2
 
 
 def motion_kernel() -> Vector:

@@ -7,7 +7,7 @@ from benchmarks import data
 from benchmarks.judge import Problem
 from benchmarks.ours import race_on
 from benchmarks.peers.specialists import lasso_variants
-from benchmarks.report import paragraphs, race_table, say, summary
+from benchmarks.report import say, specialists_section
 from benchmarks.suites import Selection
 from fista.experiments.problems import l1_problem
 
@@ -46,10 +46,4 @@ def run(selection: Selection) -> str:
             results[case] = race_on(
                 case, problem, lasso_variants(problem) if selection.peers else ()
             )
-    if not results:
-        return ""
-    return paragraphs(
-        race_table(results),
-        summary(results.values(), mean=3, least=1),
-        f"Skipped for want of the data: {', '.join(skipped)}." if skipped else "",
-    )
+    return specialists_section(results, skipped)
