@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -89,3 +91,14 @@ def test_a_vanishing_weight_gives_least_squares_to_six_digits(ratio, method, for
     expected = np.linalg.lstsq(A, y)[0]
     assert solution.converged
     assert np.linalg.norm(solution.x - expected) <= 1e-6 * np.linalg.norm(expected)
+
+
+def test_a_stall_far_above_the_rounding_error_is_no_floor():
+    rng = np.random.default_rng(0)
+    for _ in range(8):
+        left, _, right = np.linalg.svd(rng.standard_normal((5, 8)), full_matrices=False)
+        loss = fista.Poisson(left * np.geomspace(1, 1e-8, 5) @ right, [2, 3, 2, 2, 0])
+        with warnings.catch_warnings(action="ignore", category=fista.ConvergenceWarning):
+            solution = fista.solve(loss, max_iter=200)
+        # The rows are independent, so the objective can come as near zero as one likes.
+        assert not solution.converged or solution.objective < 1e-5

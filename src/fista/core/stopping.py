@@ -13,6 +13,8 @@ from fista.core.steps import NOISE
 # Rounding x alone leaves a gap of some ε·magnitude². A stall above this many is no floor.
 _FLOOR = 256.0
 _CEILING = 1e-2
+# Where no dual point helps, only an objective of this many √ε of the first can pass for a floor.
+_BLIND_FLOOR = 32.0
 _PATIENCE = 4
 # A gap that is otherwise this far within the tolerance is kept above it by its blur alone.
 _BLURRED = 0.25
@@ -44,6 +46,8 @@ class GapRule:
                 _FLOOR * self.epsilon * bound.magnitude**2,
                 math.sqrt(self.epsilon) * bound.objective,
             )
+            if (bound.gap or 0.0) - bound.blur >= bound.objective:
+                floor = min(floor, _BLIND_FLOOR * math.sqrt(self.epsilon) * self._first_loss)
             status = self._verdict(point.x, bound, floor)
         return status, bound
 
@@ -69,9 +73,13 @@ class GapRule:
         return scalar(self._loss(self._start * 0))
 
     @cached_property
+    def _first_loss(self) -> float:
+        return max(scalar(self._loss(self._start)), self._at_origin)
+
+    @property
     def _ceiling(self) -> float:
         """A larger rounding error is the fault of a needlessly long x, and not of the data."""
-        return _CEILING * max(scalar(self._loss(self._start)), self._at_origin)
+        return _CEILING * self._first_loss
 
     def _has_stalled(self, k: int, bound: Bound, pace: Pace) -> bool:
         """Whether steps are down to rounding noise, and neither gap nor objective still falls."""
