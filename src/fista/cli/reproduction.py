@@ -2,7 +2,6 @@
 
 import csv
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -17,6 +16,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from fista.cli.terminal import NOT_CONVERGED, print_table, tell, unwinding_on_termination
+from fista.cli.titles import ignoring_missing_letters, title_of
 from fista.core.atomic import atomic_output
 from fista.experiments import figures, scenes
 from fista.experiments.claims import AGREES, DISAGREES, UNDECIDED, Claim
@@ -59,8 +59,7 @@ class Reproduction:
             scene = self._scene()
             for number in self.figures:
                 found, picture = self._compute(number, scene)
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Glyph")  # From a letter of the video's name.
+                with ignoring_missing_letters():
                     picture.savefig(paths[f"figure{number}.png"])
                 for label, panel in zip(_PANELS[number], found, strict=True):
                     panels[label] = panel
@@ -83,7 +82,7 @@ class Reproduction:
         found = survey(frames)
         video = (np.array(frames, np.float64) - found.black) / (found.white - found.black)
         tell("Figure 4 uses the first {} frames, in grey at {} x {}.".format(*video.shape))
-        return video, self.video.absolute().name.encode(errors="replace").decode()
+        return video, title_of(self.video)
 
     def _compute(self, number: int, scene: tuple[Pixels, str]) -> tuple[list[Panel], Figure]:
         def report(line: str) -> None:

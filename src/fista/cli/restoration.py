@@ -13,6 +13,7 @@ import typer
 import fista
 from fista.cli.picture_flags import NoiseModel, PictureFlags, per_axis, value_bounds
 from fista.cli.terminal import NOT_CONVERGED, tell
+from fista.cli.titles import ignoring_missing_letters, title_of
 from fista.core.atomic import atomic_output, destination
 from fista.files.limits import Limits
 from fista.files.pictures.picture import Picture, Pixels
@@ -94,12 +95,11 @@ class Restoration:
 
         flags = self.flags
         weights = ", ".join(f"{result.weight:.3g}" for result in results)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # The font may lack a letter of the name.
+        with ignoring_missing_letters():
             plots.before_and_after(
                 picture.pixels,
                 values,
-                title=f"{flags.image.name.encode(errors='replace').decode()}, weight {weights}",
+                title=f"{title_of(flags.image)}, weight {weights}",
                 colour=picture.kind == "colour",
                 channels=picture.kind == "channels",
             ).savefig(path)

@@ -16,6 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 import fista
 from fista.cli.terminal import NOT_CONVERGED, tell, unwinding_on_termination
+from fista.cli.titles import ignoring_missing_letters, title_of
 from fista.core.atomic import atomic_output
 from fista.files.limits import Limits
 from fista.files.pictures.picture import Pixels
@@ -134,10 +135,8 @@ class Separation:
                 sheet.offer(number, panels)
                 coverage += result.mask.mean() / found.count
                 unconverged += not result.converged
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # The font may lack a letter of the name.
-            title = self.video.absolute().name.encode(errors="replace").decode()
-            sheet.draw(title).savefig(paths[_SHEET])
+        with ignoring_missing_letters():
+            sheet.draw(title_of(self.video)).savefig(paths[_SHEET])
         return coverage, unconverged
 
 
