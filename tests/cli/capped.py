@@ -14,7 +14,8 @@ import tempfile
 from pathlib import Path
 
 SPARE_MEMORY = 2**30
-SECONDS = 10
+# Unpacking a stream as far as the default limit, 2 GB, can itself take 10 s of CPU.
+SECONDS = 30
 
 
 def run_all(commands):
