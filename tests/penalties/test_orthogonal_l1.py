@@ -45,3 +45,14 @@ def test_a_free_coefficient_is_certified_under_a_strictly_convex_loss():
     expected = DCT.T @ (DCT @ V - np.clip(DCT @ V, -weights, weights))
     np.testing.assert_allclose(solution.x, expected, atol=1e-6)
     assert solution.gap <= 1e-6 * solution.objective
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_gap_covers_what_a_large_free_coefficient_rounds_into_the_others(seed):
+    basis = np.linalg.qr(np.random.default_rng(seed).standard_normal((8, 8)))[0]
+    weights, y = np.sign(np.arange(8.0)), (1e3 * basis[0] + 0.01 * basis[1]).astype(np.float32)
+    loss = fista.LeastSquares(np.eye(8, dtype=np.float32), y)
+    solution = fista.solve(loss, 3 * fista.OrthogonalL1(weights, basis))
+    x = solution.x.astype(float)
+    value = np.sum((x - y) ** 2) / 2 + 3 * weights @ np.abs(basis @ x)
+    assert value - np.sum((basis @ y)[1:] ** 2) / 2 <= solution.gap

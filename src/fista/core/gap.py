@@ -171,6 +171,8 @@ class Certifier:
             return Bound(objective, None if gap is None else math.inf, 0.0, magnitude)
         allowance = self.allowance(objective, magnitude, self.loss.slope_norm(slope))
         allowance += self.loss.intercept_rounding(x)
+        if is_numpy(x) and hasattr(self.penalty, "_roughness"):
+            allowance += _SAFETY / 2 * self.epsilon * self.penalty._roughness(x)
         if self._is_analysis:  # Rounding roughens the flat parts of x, which R feels in full.
             roughness = _SAFETY / 2 * self.epsilon * math.sqrt(size(x)) * norm(x)
             allowance += self.penalty.weight * sum(self.penalty.scales(x.ndim)) * roughness

@@ -52,6 +52,10 @@ class BuiltInPenalty(ABC):
         x = as_point(x)
         return self._prox(x, beside("step", step, x) if is_live else float(step))
 
+    def _roughness(self, x: Array) -> float:
+        """How far a relative error in a transform of x moves the value, per unit of that error."""
+        return 0.0
+
     def flattened(self, shape: tuple[int, ...]) -> Any:
         return self
 

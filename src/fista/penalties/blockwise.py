@@ -67,6 +67,9 @@ class Blockwise(BuiltInPenalty):
         moved = [xp.reshape(part.prox(piece, step), (-1,)) for part, piece in self._pieces(x)]
         return _take(xp.concat([*moved, _take(x, layout.rest)]), layout.order)
 
+    def _roughness(self, x: Array) -> float:
+        return sum(part._roughness(piece) for part, piece in self._pieces(x))
+
     def _dual_norm(self, v: Any) -> float:
         v = as_point(v)
         if namespace(v).any(_take(v, self._layout(tuple(v.shape)).rest) != 0):

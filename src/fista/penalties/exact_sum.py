@@ -30,6 +30,9 @@ class ExactSum(BuiltInPenalty):
         first, second = self.terms
         return second.prox(first.prox(x, step), step)
 
+    def _roughness(self, x: Array) -> float:
+        return sum(term._roughness(x) for term in self.terms)
+
     def scaled(self, factor: float) -> BuiltInPenalty:
         first, second = self.terms
         return first.scaled(factor) + second.scaled(factor)

@@ -32,6 +32,10 @@ class Multiple(BuiltInPenalty):
     def _prox(self, x: Array, step: float) -> Array:
         return self._penalty.prox(x, step * self._factor)
 
+    def _roughness(self, x: Array) -> float:
+        is_own = isinstance(self._penalty, BuiltInPenalty)
+        return float(self._factor * self._penalty._roughness(x)) if is_own else 0.0
+
     def _conjugate(self, v: Array) -> tuple[float, float]:
         scale, value = self._penalty.conjugate(v / self._factor)
         return scale, self._factor * value

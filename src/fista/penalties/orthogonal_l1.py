@@ -93,6 +93,10 @@ class OrthogonalL1(BuiltInPenalty):
     def _value(self, x: Array) -> float:
         return self._l1._value(self._coefficients(x))
 
+    def _roughness(self, x: Array) -> float:
+        weights = self._l1._weights.values
+        return float((weights**2).mean() * size(x)) ** 0.5 * norm(x)
+
     def _prox(self, x: Array, step: float) -> Array:
         coefficients = self._coefficients(x)
         kept = self._l1._prox(coefficients, step)

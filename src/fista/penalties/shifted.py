@@ -33,6 +33,9 @@ class Shifted(BuiltInPenalty):
         center = self._center.across(x)
         return center + self._penalty.prox(x - center, step)
 
+    def _roughness(self, x: Array) -> float:
+        return self._penalty._roughness(x - self._center.across(x))
+
     def conjugate(self, v: Array) -> tuple[float, float]:
         scale, value = conjugate_at(self._penalty, v)
         return scale, value + scale * inner(v, v * 0 + self._center.across(v))
