@@ -25,7 +25,7 @@ class DaskSource:
         import dask
 
         self._given = array  # It owns the futures of a persisted array, which die with it.
-        self._array = dask.optimize(array)[0]  # type: ignore[attr-defined,no-untyped-call]
+        self._array = dask.optimize(array)[0, unused - ignore]  # type: ignore[attr-defined,no-untyped-call]
 
     @cached_property
     def _by_rows(self) -> Any:
@@ -79,7 +79,7 @@ def _compute(array: Any, tasks: list[_Task]) -> Sums:
     # The vectors travel in the graph, since scattered data would die with their worker.
     quiet = {"distributed.admin.large-graph-warning-threshold": "1 PB"}
     with dask.config.set(quiet if "distributed" in sys.modules else {}):
-        return Delayed(level[0], graph, layer=name).compute()  # type: ignore[no-untyped-call]
+        return Delayed(level[0], graph, layer=name).compute()  # type: ignore[no-untyped-call, unused-ignore]
 
 
 def _run(job: Callable[[Any], Sums], tile: Tile, *blocks: Any) -> Sums:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, is_complex, is_numpy, namespace
+from fista.core.arrays import Array, Shape, is_complex, is_numpy, namespace, norm, scalar
 from fista.core.checks import as_parameter, beside, require_count, require_nonnegative
 from fista.core.jit import kernel
 from fista.penalties.base import BuiltInPenalty, as_point, shrinkage
@@ -77,6 +77,9 @@ class WaveletL1(BuiltInPenalty):
 
     def _value(self, x: Array) -> float:
         return L1(self._weight)(_joined(self._bands(x)))
+
+    def _roughness(self, x: Array) -> float:
+        return scalar(self._weight) * math.sqrt(x.size) * norm(x)
 
     def _prox(self, x: Array, step: float) -> Array:
         bands, threshold = self._bands(x), step * beside("weight", self._weight, x)
