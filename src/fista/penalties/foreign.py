@@ -8,9 +8,6 @@ from fista.core.checks import checked_result
 from fista.core.penalty import Penalty
 from fista.penalties.base import BuiltInPenalty
 from fista.penalties.l1 import L1
-from fista.penalties.multiple import Multiple
-
-__all__ = ["ForeignPenalty", "Multiple", "as_penalty"]
 
 
 class ForeignPenalty(BuiltInPenalty):

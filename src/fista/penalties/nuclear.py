@@ -34,7 +34,7 @@ class Nuclear(BuiltInPenalty):
         return scalar(beside("weight", self._weight, x)) * total(_singular_values(x))
 
     def _prox(self, x: Array, step: float) -> Array:
-        _require_matrix(x)
+        require_matrix("Nuclear", x)
         threshold = step * beside("weight", self._weight, x)
         # A step that overflows is cut later.
         if not ((is_tracked(threshold) or threshold > 0) and all_finite(x)):
@@ -61,15 +61,15 @@ class Nuclear(BuiltInPenalty):
 
 
 def _singular_values(x: Array) -> Array:
-    _require_matrix(x)
+    require_matrix("Nuclear", x)
     if is_zero(x):
         return np.zeros(1)
     return namespace(x).linalg.svdvals(x) if all_finite(x) else np.full(1, math.inf)
 
 
-def _require_matrix(x: Array) -> None:
+def require_matrix(name: str, x: Array) -> None:
     if x.ndim != 2:
         raise ValueError(
-            f"Nuclear needs a matrix, but the unknown has shape {tuple(x.shape)}."
+            f"{name} needs a matrix, but the unknown has shape {tuple(x.shape)}."
             " Reshape it to two dimensions."
         )

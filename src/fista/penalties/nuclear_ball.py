@@ -7,7 +7,7 @@ from fista.core.autodiff import detached, is_tracked, variation
 from fista.core.checks import beside
 from fista.penalties.constraint import Ball, rounding
 from fista.penalties.l1_ball import within_budget
-from fista.penalties.nuclear import Nuclear
+from fista.penalties.nuclear import Nuclear, require_matrix
 from fista.penalties.spectral import thresholding_variation
 
 
@@ -20,7 +20,7 @@ class NuclearBall(Ball):
     """
 
     def _length(self, x: Array) -> float:
-        _require_matrix(x)
+        require_matrix("NuclearBall", x)
         return Nuclear(1.0)._value(x)
 
     def conjugate(self, v: Array) -> tuple[float, float]:
@@ -31,7 +31,7 @@ class NuclearBall(Ball):
         return rounding(x) * math.sqrt(min(x.shape))
 
     def _project(self, x: Array) -> Array:
-        _require_matrix(x)
+        require_matrix("NuclearBall", x)
         if not all_finite(x):  # A step that overflows is cut later.
             return copy(x)
         xp, radius = namespace(x), beside("radius", self._radius, x)
@@ -48,11 +48,3 @@ class NuclearBall(Ball):
         rise = xp.sum(xp.conj(left @ right) * variation(x))
         rise = (xp.real(rise) if is_complex(x) else rise) - variation(radius)
         return nearest + thresholding_variation(x, values[0] - kept[0] + rise / rank, svd)
-
-
-def _require_matrix(x: Array) -> None:
-    if x.ndim != 2:
-        raise ValueError(
-            f"NuclearBall needs a matrix, but the unknown has shape {tuple(x.shape)}."
-            " Reshape it to two dimensions."
-        )
