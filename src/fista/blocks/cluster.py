@@ -25,7 +25,7 @@ class DaskSource:
         import dask
 
         self._given = array  # It owns the futures of a persisted array, which die with it.
-        self._array = dask.optimize(array)[0, unused - ignore]  # type: ignore[attr-defined,no-untyped-call]
+        self._array = dask.optimize(array)[0]  # type: ignore[attr-defined,no-untyped-call,unused-ignore]
 
     @cached_property
     def _by_rows(self) -> Any:
