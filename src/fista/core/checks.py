@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, DType, all_finite, cast_like, device, is_numpy, namespace, size
+from fista.core.arrays import (
+    Array,
+    DType,
+    all_finite,
+    cast_like,
+    device,
+    is_complex,
+    is_numpy,
+    namespace,
+    size,
+)
 from fista.core.autodiff import detached, is_tracked, known
 
 
@@ -91,9 +101,7 @@ def as_like(name: str, value: Any, like: Array, dtype: DType = None) -> Array:
     source = namespace(array)
     if not (source is xp is np) and is_array(value):
         require_same_place(name, value, like)
-    if source.isdtype(array.dtype, "complex floating") and not xp.isdtype(
-        dtype, "complex floating"
-    ):
+    if is_complex(array) and not xp.isdtype(dtype, "complex floating"):
         raise TypeError(f"{name} is complex where real numbers are needed. Pass {name}.real.")
     if source is not xp:
         array = xp.asarray(np.array(array, np.result_type(array, 1.0)), device=device(like))

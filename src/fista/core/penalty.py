@@ -1,6 +1,7 @@
 """What a penalty R must do, and the optional things that make a solve faster or certified."""
 
 from functools import cache
+from itertools import repeat
 from typing import Any, Protocol, TypeGuard
 
 import numpy as np
@@ -118,7 +119,7 @@ def free_entries_of(penalty: Any, shape: Shape) -> Array:
 
 def can(candidate: object, capability: Any) -> TypeGuard[Any]:
     """Like `isinstance` with a protocol, which is too slow for solves that take a millisecond."""
-    return all(hasattr(candidate, name) for name in _members(capability))
+    return all(map(hasattr, repeat(candidate), _members(capability)))
 
 
 @cache

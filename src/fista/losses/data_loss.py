@@ -143,7 +143,8 @@ class DataLoss(Loss):
     def _twin(self, operator: Any) -> Self:
         twin = copy.copy(self)
         for name in vars(self):
-            if name == "_latest" or isinstance(getattr(type(self), name, None), cached_property):
+            is_cached = isinstance(getattr(type(self), name, None), cached_property)
+            if is_cached or name.startswith("_latest"):
                 delattr(twin, name)
         twin.operator, twin.is_streamed = operator, False
         return twin

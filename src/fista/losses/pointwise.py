@@ -19,6 +19,8 @@ class PointwiseLoss(DataLoss):
 
     #: The last z with its u and b, since an intercept costs a small solve.
     _latest: tuple[Array, Array, Array] | None = None
+    #: The last z with its value, which the line search, the next round and the gap all want.
+    _latest_value: tuple[Array, float] | None = None
     #: A change of u over which the curvature changes markedly.
     _intercept_unit: Any = 1.0
 
@@ -112,8 +114,13 @@ class PointwiseLoss(DataLoss):
         return theta - curvatures * self._newton_step(theta, curvatures)
 
     def value(self, z: Array) -> float:
+        if (known := self._latest_value) is not None and known[0] is z:
+            return known[1]
         with np.errstate(all="ignore"):
-            return total(self._weigh(self._values(self._predict(z)[0])))
+            value = total(self._weigh(self._values(self._predict(z)[0])))
+        if isinstance(z, np.ndarray):
+            self._latest_value = z, value
+        return value
 
     def slope(self, z: Array) -> Array:
         u = self._predict(z)[0]

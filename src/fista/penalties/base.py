@@ -136,12 +136,15 @@ class Weights:
         return object.__new__(cls if is_host else _ArrayWeights)
 
     def __init__(self, given: Any) -> None:
-        values = np.array(as_array("weight", given))
-        if values.dtype.kind == "c":
-            raise TypeError("weight is complex. Pass its magnitude.")
-        self.values = values.astype(np.float64, copy=False)
+        if isinstance(given, float):
+            self.values, least, most = np.array(given), float(given), float(given)
+        else:
+            values = np.array(as_array("weight", given))
+            if values.dtype.kind == "c":
+                raise TypeError("weight is complex. Pass its magnitude.")
+            self.values = values.astype(np.float64, copy=False)
+            least, most = float(self.values.min()), float(self.values.max())
         self.values.flags.writeable = False
-        least, most = float(self.values.min()), float(self.values.max())
         if not least >= 0:
             raise ValueError(f"weight contains {least}. Weights must be zero or more.")
         self.shape = self.values.shape

@@ -42,7 +42,8 @@ class L1PlusL2(L1):
             bare = xp.where(ridge == 0, pulls, xp.zeros_like(pulls))
             scale = 1 / max(largest(self._weights.ratios(bare)), 1.0)
             ridge = xp.where(ridge == 0, xp.full_like(ridge, math.inf), ridge)
-        excess = xp.clip(pulls * scale - self._weights.times(1.0, v), 0, math.inf)
+        excess = (pulls if scale == 1 else pulls * scale) - self._weights.times(1.0, v)
+        excess = np.maximum(excess, 0) if xp is np else xp.clip(excess, 0, math.inf)
         with np.errstate(over="ignore"):
             return scale, total(excess * (excess / ridge)) / 2
 

@@ -48,14 +48,16 @@ def make_penalty(model: Model, shape: Shape, weights: Any = 1.0, deviations: Any
 def _unsigned(model: Model, shape: Shape, weights: Any, deviations: Any) -> Any:
     if model.penalty == "slope":
         return SortedL1(_sequence(model, math.prod(shape)))
-    pinned = np.isinf(weights) | (deviations == 0)
-    weights, deviations = np.where(pinned, 1.0, weights), np.where(pinned, 1.0, deviations)
+    pinned: Any = np.isinf(weights) | (deviations == 0)
+    if pinned.ndim:
+        weights, deviations = np.where(pinned, 1.0, weights), np.where(pinned, 1.0, deviations)
     if model.penalty == "group":
         return _group(model, shape, weights * deviations, pinned)
     share = 1.0 if model.penalty == "l1" else 0.5 if model.l1_ratio is None else model.l1_ratio
-    l1 = np.where(pinned, np.inf, share * weights * deviations)
-    l2 = (1 - share) * weights * deviations**2
-    if l1.ndim and len(shape) == 2:
+    l1, l2 = share * weights * deviations, (1 - share) * weights * deviations**2
+    if pinned.ndim:
+        l1 = np.where(pinned, np.inf, l1)
+    if pinned.ndim and len(shape) == 2:
         l1, l2 = l1[:, None], l2[:, None]
     return L1(l1) if share == 1 else L1PlusL2(l1, l2)
 

@@ -14,7 +14,7 @@ from fista.core.arrays import Array
 from fista.core.blas import serial_blas
 from fista.core.checks import require_count
 from fista.core.stretch import points_of, shortfalls_of
-from fista.core.threads import cores, threads_for
+from fista.core.threads import cores
 from fista.regression import streamed
 from fista.regression.columns import rows_of
 from fista.regression.families import sample_errors
@@ -25,8 +25,9 @@ from fista.regression.results import Curve, summary
 Split = tuple[Array, Array]
 _Shortfalls = list[tuple[float, str]]
 _SCORES_AT_ONCE = 2**20
-# A fold of fewer seconds is mostly Python, so threads would only queue for the interpreter.
-_BRIEF = 0.005
+# A fold of fewer seconds is many short calls, and threads would only queue for the interpreter.
+# One of so many entries is never that brief.
+_BRIEF, _LARGE = 0.03, 2**22
 
 
 def random_folds(problem: Problem, count: int, seed: int) -> list[Split]:
@@ -59,7 +60,7 @@ def validate(
 
     folds, is_told = [], threads is not None
     threads = 1 if isinstance(problem.X, Blocks) else threads or cores()  # Each may fill memory.
-    if not is_told and threads > 1 and threads_for(problem.X.size) == 1:
+    if not is_told and threads > 1 and problem.X.size < _LARGE:
         started = time.perf_counter()
         folds.append(score(splits[0]))
         threads = threads if time.perf_counter() > started + _BRIEF else 1

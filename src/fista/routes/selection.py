@@ -28,6 +28,14 @@ class Selection:
     def has_everything(self) -> bool:
         return self.blocks.size == self._partition.count
 
+    def take_few_whole(self) -> bool:
+        """Takes every block, if a first set would have room for them all."""
+        if self.blocks.size or self._opening < self._partition.count:
+            return False
+        self.blocks, self._kept = np.arange(self._partition.count), self.blocks
+        self.columns, self.outside = self._partition.members(self.blocks), 0.0
+        return True
+
     def take_kept(self) -> Array:
         """Where the set that was last taken had the columns that now come first."""
         kept, self._kept = self._kept, None

@@ -83,12 +83,13 @@ class WorkingSet:
     def _select(self, penalty: Separable) -> bool:
         """Returns whether the set changed. A change is acted on only when the set is next used."""
         selection, point = self._selection, self._point
-        if selection.has_everything or not selection.update(
-            penalty.pressures(point.gradient), point.flat
-        ):
-            return False
-        self._restriction = None
-        return True
+        changed = not selection.has_everything and (
+            selection.take_few_whole()
+            or selection.update(penalty.pressures(point.gradient), point.flat)
+        )
+        if changed:
+            self._restriction = None
+        return changed
 
     def _model(self, restriction: Restriction, compiled: Any) -> Model:
         scales = self._partition.equalise(restriction.diagonal, self._selection.blocks)
