@@ -79,6 +79,11 @@ def test_a_category_named_like_a_summary_is_predicted(fit, predict):
     assert_allclose(numbers(predict("size,town\n0,Bern\n0,Average\n")), [1, 21], atol=1e-4)
 
 
+def test_a_total_gets_no_prediction_though_its_label_is_in_no_column_of_the_model(fit, predict):
+    fit(HOUSES, "--drop", "town")
+    assert_allclose(numbers(predict("owner,size\nAnn,1\nTotal,1\n")), [13, np.nan], atol=1e-4)
+
+
 def test_numeric_codes_stay_categories(fit, predict):
     fit("code,y\n" + "1,5\n2,0\n3,9\n" * 2, "--categorical", "code")
     assert_allclose(numbers(predict("code\n3\n2.0\n")), [9, 0], atol=1e-4)

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from fista.files.options import DataOptions, Report
-from fista.files.tables.cells import folded, parse_number
+from fista.files.tables.cells import parse_number
 from fista.files.tables.layout import Layout
 from fista.files.tables.records import SAMPLE_RECORDS
+from fista.files.tables.summaries import without_labelled_summaries
 from fista.files.tables.table import Cells, missing_cells, text_columns, tidied
 
 # Before 3.1, pandas drops digits unless told not to; from 3.1 on, telling it draws a warning.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
-_TOTAL = re.compile(r"(?i)((grand |sub-?)?totals?|sum|summe|gesamt|mean|average):?")
 
 
 def parse_delimited(
@@ -30,6 +30,7 @@ def parse_delimited(
     levels: Container[str] = (),
 ) -> Cells:
     """`levels` are known categories, folded: a last row with one of them is not a summary."""
+    layout = without_labelled_summaries(layout, levels, report)
     # pandas converts plain numbers quickly, but would take 1.234 at face value in a file where
     # the point groups thousands. Wherever that is possible, every column is examined as text.
     mark = options.decimal or _likely_mark(layout)
@@ -40,7 +41,7 @@ def parse_delimited(
     )
     if not settled:
         table = _parse(layout, names, names, options, mark)
-    return Cells(_without_total(table, levels, report), as_text, mark if settled else None)
+    return Cells(table, as_text, mark if settled else None)
 
 
 def _parse(
@@ -87,16 +88,3 @@ def _hints_at_other_mark(table: pd.DataFrame, as_text: set[str], mark: str) -> b
         number.read(other) not in (None, number.read(mark))
         for number in filter(None, map(parse_number, cells))
     )
-
-
-def _without_total(table: pd.DataFrame, levels: Container[str], report: Report) -> pd.DataFrame:
-    """Remove a spreadsheet's closing rows, whose label is no value of its column elsewhere."""
-    for name in text_columns(table):
-        label = table[name].iloc[-1]
-        is_total = (
-            isinstance(label, str) and _TOTAL.fullmatch(label) and folded(label) not in levels
-        )
-        if is_total and len(table) > 1 and (table[name] == label).sum() == 1:
-            report(f"Skipped as a summary of the other rows: line {table.index[-1]}, {label!r}.")
-            return _without_total(table.iloc[:-1], levels, report)
-    return table

@@ -11,6 +11,7 @@ from fista.files.tables.cells import is_word, tidy
 from fista.files.tables.delimited import parse_delimited
 from fista.files.tables.excel import sheet_as_csv
 from fista.files.tables.layout import Layout, find_layout
+from fista.files.tables.summaries import without_sum
 from fista.files.tables.table import Cells, Table, find_column, tidied, typed_table
 
 
@@ -29,8 +30,9 @@ def read_table(source: Source, options: DataOptions, report: Report) -> Table:
         report("Left out: the first column, which has no name and so is taken as row labels.")
         options = replace(options, drop=(*options.drop, layout.names[0]))
     cells = parse_delimited(layout, *_chosen_columns(layout.names, options), options, report)
-    table = typed_table(cells, options, report)
-    return table if layout.has_header else table._replace(positions=tuple(layout.names))
+    frame, units, _ = typed_table(cells, options, report)
+    positions = () if layout.has_header else tuple(layout.names)
+    return Table(without_sum(frame, report), units, positions)
 
 
 def as_delimited(
