@@ -50,6 +50,7 @@ def predict(run):
         "owner,Town ,price,SIZE\nAnn,OSLO,?,1.5\nBo,new york,soon,2\n",
         "Houses for sale\n\ntown;size\nOslo;1,5\n\nNew York;2\n",
         '"","town","size"\n"1","Oslo",1.5\n"2","New York",2\n',
+        '# size town\n1.5 Oslo\n2\t"New York"\n',
         '"town" "size"\n"1" "Oslo" 1.5\n"2" "New York" 2\n',
     ],
 )

@@ -40,6 +40,8 @@ SPELLINGS = {
     "padded title rows": "House prices,,\n,,\n" + CLEAN,
     "comments": "# a, b, c\n" + CLEAN + "# end\n",
     "commented header": "# " + CLEAN,
+    "numpy.savetxt": "# Saved by a script on Monday\n# " + CLEAN.replace(",", " "),
+    "spaces and a stray tab": CLEAN.replace(",", " ").replace("41 ", "41\t"),
     "sep line": "sep=;\n" + GERMAN,
     "blank rows": CLEAN.replace("\n", "\n\n , ,\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -53,6 +55,10 @@ SPELLINGS = {
     "pandas index": pd.read_csv(io.StringIO(CLEAN)).to_csv(),
     "R row names": '"größe" "age" "price"\n"1" 1.5 30 1200.25\n"2" -2.25 41 980.5\n'
     '"3" 0.125 27 15000\n',
+    "R row names, unquoted": "größe\tage\tprice\nu\t1.5\t30\t1200.25\nv\t-2.25\t41\t980.5\n"
+    "w\t0.125\t27\t15000\n",
+    "R row numbers, unquoted": "größe age price\n1 1.5 30 1200.25\n2 -2.25 41 980.5\n"
+    "3 0.125 27 15000\n",
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
@@ -129,6 +135,24 @@ def test_a_file_with_no_header_keeps_its_first_row(read):
     data = read("1.5,2,3\n4,5,6\n7,8,0\n")
     assert (data.features, list(data.y)) == (["x1", "x2"], [3, 6, 0])
     assert "--header-line 1" in read.notes
+
+
+def test_the_first_row_of_a_table_of_text_is_not_silently_taken_for_names(read):
+    rows = "u,x,yes\nv,z,no\nu,z,yes\nv,x,no\n"
+    with pytest.raises(ValueError, match=r"Line 1 could be data .* --header-line 0"):
+        read(rows)
+    assert_array_equal(read(rows, header_line=0).y, [1, 0, 1, 0])
+    assert read(2 * ("u,b,y\n" + rows)).features == ["u=v", "b=z"]
+
+
+@pytest.mark.parametrize("comment", ["# Saved today", "# Saved by a script on Monday"])
+def test_a_comment_above_columns_of_numbers_is_not_their_header(read, comment):
+    assert_array_equal(values(read(f"{comment}\n1 2 3 4\n5 6 7 9\n")), [[1, 2, 3, 4], [5, 6, 7, 9]])
+
+
+def test_tabs_count_as_gaps_if_spaces_are_the_separator(read):
+    data = read('8  130\t"ford pinto"\n4  95 \t"vw bus"\n' * 2, separator=" ")
+    assert (data.X[:2].tolist(), data.classes) == ([[8, 130], [4, 95]], ("ford pinto", "vw bus"))
 
 
 @pytest.mark.parametrize("header", ["900,902,octane", "0,1,2"])

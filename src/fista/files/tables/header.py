@@ -18,8 +18,11 @@ def find_header(sample: list[Record]) -> tuple[Record | None, int]:
     candidates: list[Record] = []
     for record in sample:
         cells = _cells(record)
+        if record.source.startswith("# ") and cells[0] == "#" and len(cells) - width not in (0, 1):
+            continue  # A comment, split at its spaces.
         values = [cells[j] for j in numeric if j < len(cells)]
         if not numeric and len(cells) == width and all(cells[:used]):
+            _require_names(record, sample)
             return record, record.line + 1
         if any(map(is_word, values)) or len(cells) < width:
             if candidates and sum(map(is_number, values)) > len(numeric) / 2:
@@ -60,8 +63,21 @@ def _numeric_header(
     later = [_cells(r) for r in sample if r.line > first.line and len(r.fields) == len(cells)]
     words = [j for j, cell in enumerate(cells) if j not in numeric and is_word(cell)]
     if not cells[0] or (words and not any(row[j] == cells[j] for row in later for j in words)):
-        raise ValueError(f"Line {first.line} could be data or the names of columns. {_CURE}")
+        raise _undecided(first)
     return None, first.line
+
+
+def _require_names(first: Record, sample: list[Record]) -> None:
+    """In a table of text alone, names differ from categories only in that they do not recur."""
+    cells = _cells(first)
+    later = [_cells(r) for r in sample if r.line > first.line and len(r.fields) == len(cells)]
+    columns = zip(*(row for row in later if row != cells), strict=True)
+    if 2 * sum(cell in column for cell, column in zip(cells, columns, strict=False)) > len(cells):
+        raise _undecided(first)
+
+
+def _undecided(first: Record) -> ValueError:
+    return ValueError(f"Line {first.line} could be data or the names of columns. {_CURE}")
 
 
 def _cells(record: Record) -> list[str]:

@@ -13,6 +13,7 @@ from fista.files.tables.records import (
     find_separator,
     split_lines,
     split_records,
+    with_even_gaps,
 )
 
 
@@ -24,6 +25,7 @@ def find_known_layout(
     separator, header = _named_header(lines, schema, options.separator)
     if header and len(header.fields) == 1 and not options.separator:
         separator = "\t"  # With one column, commas and spaces belong to the cells.
+    lines = with_even_gaps(lines, separator)
     if options.header_line is not None:
         header, _ = stated_header(lines, separator, options.header_line)
     records = split_records(lines, separator, keep_empty=True)
@@ -57,7 +59,8 @@ def _named_header(
     likeliest = stated or find_separator(lines)
     most, best, header = 0, likeliest, None
     for separator in stated or likeliest + SEPARATORS:
-        for record in islice(split_records(lines, separator, strict=False), SAMPLE_RECORDS):
+        records = split_records(with_even_gaps(lines, separator), separator, strict=False)
+        for record in islice(records, SAMPLE_RECORDS):
             found = len(wanted & {folded(cell.removeprefix("# ")) for cell in record.fields})
             if found > most:
                 most, best, header = found, separator, record

@@ -15,6 +15,7 @@ from fista.files.tables.records import (
     split_lines,
     split_records,
     usual_width,
+    with_even_gaps,
 )
 
 
@@ -32,6 +33,7 @@ class Layout:
 def find_layout(text: str, options: DataOptions, report: Report) -> Layout:
     lines = split_lines(text)
     separator = options.separator or find_separator(lines)
+    lines = with_even_gaps(lines, separator)
     records = split_records(lines, separator)
     sample = list(islice(records, SAMPLE_RECORDS))
     if len(sample) < 2:
@@ -77,10 +79,21 @@ def _header_cells(header: Record | None, body: list[Record]) -> list[str]:
     names[0] = names[0].removeprefix("# ")
     while len(names) > max(width, 1) and not names[-1]:
         names.pop()
-    # R's write.table gives no name to its column of row labels, which it quotes.
-    if len(names) == width - 1 and all(record.source.startswith('"') for record in body):
+    if names[0] == "#" and len(names) == width + 1:
+        return names[1:]  # As numpy.savetxt writes a header, with spaces as the separator.
+    if len(names) == width - 1 and _starts_with_row_labels(body):
         return ["", *names] if any(record.fields[-1].strip() for record in body) else names
     return names
+
+
+def _starts_with_row_labels(body: list[Record]) -> bool:
+    """R's write.table gives them no name. They are quoted, or distinct words, or 1, 2, 3, …"""
+    labels = [tidy(record.fields[0]) for record in body]
+    return (
+        all(record.source.startswith('"') for record in body)
+        or (all(map(is_word, labels)) and len(set(labels)) == len(labels))
+        or labels == [str(number) for number in range(1, len(labels) + 1)]
+    )
 
 
 def column_names(header: Record | None, body: list[Record]) -> list[str]:

@@ -47,6 +47,13 @@ def split_lines(text: str) -> list[str]:
     ]
 
 
+def with_even_gaps(lines: list[str], separator: str) -> list[str]:
+    """Where runs of spaces align the cells, a tab is one more gap."""
+    if separator != " ":
+        return lines
+    return [line.replace("\t", " ").rstrip(" \n") + "\n" for line in lines]
+
+
 def find_separator(lines: list[str]) -> str:
     """The separator that gives the most records one width."""
     regular = {mark: _regular_records(lines, mark) for mark in SEPARATORS + " "}
