@@ -85,6 +85,11 @@ def test_a_total_gets_no_prediction_though_its_label_is_in_no_column_of_the_mode
     assert_allclose(numbers(predict("owner,size\nAnn,1\nTotal,1\n")), [13, np.nan], atol=1e-4)
 
 
+def test_a_minus_stays_a_category_where_the_new_rows_have_no_plus(fit, predict):
+    fit("rh,a,y\n+,0,1\n-,0,5\n+,1,2\n-,1,6\n")
+    assert_allclose(numbers(predict("rh,a\n-,2\n-,-\n")), [7, np.nan], atol=1e-4)
+
+
 def test_numeric_codes_stay_categories(fit, predict):
     fit("code,y\n" + "1,5\n2,0\n3,9\n" * 2, "--categorical", "code")
     assert_allclose(numbers(predict("code\n3\n2.0\n")), [9, 0], atol=1e-4)

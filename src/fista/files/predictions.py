@@ -56,4 +56,4 @@ def _as_text(name: str) -> str:
     """
     name = without_controls(name)
     is_formula = name.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(name)
-    return "'" + name if is_formula else name
+    return "'" + name if is_formula and name not in ("+", "-") else name

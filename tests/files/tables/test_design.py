@@ -26,6 +26,16 @@ def test_a_numbered_identifier_is_left_out_but_a_like_named_measurement_is_not(r
     assert "identifier: 'PatientId'" in read.notes
 
 
+def test_an_identifier_with_a_gap_is_no_feature_and_costs_no_row(read):
+    assert_array_equal(read("id,a,y\n1,7,2\n,9,4\n3,8,1\n").X, [[7], [9], [8]])
+
+
+def test_a_minus_is_a_category_beside_a_plus_and_elsewhere_a_gap(read):
+    data = read("rh,a,y\n+,1.125,+\n-,2,-\n-,-,+\n+,4,-\n-,5.5,+\n")
+    assert (data.features, data.classes) == (["rh=-", "a"], ("+", "-"))
+    assert_array_equal(data.X, [[0, 1.125], [1, 2], [0, 4], [1, 5.5]])
+
+
 def test_columns_can_be_dropped_or_made_categorical(read):
     data = read("a,b,y\n1,1,2\n2,x,4\n3,2,1\n", drop=("B",), categorical=("a",))
     assert data.features == ["a=2", "a=3"]
@@ -62,6 +72,8 @@ def test_a_target_of_text_is_coded_in_sorted_order(read):
     ("text", "options", "message"),
     [
         (TOWNS, {"target": "z"}, "'z' is not a column. Choose from 'name', 'town', 'y'"),
+        (TOWNS, {"drop": ("Y",), "target": "y"}, "'y' is also left out"),
+        (TOWNS, {"drop": ("name,town",)}, "repeat --drop for each"),
         (TOWNS, {"drop": ("town",)}, "No column is left"),
         ("a,y\n1,\n2,\n3,4\n", {}, "two complete rows"),
         ("a,a=v,y\n" + "u,1,2\nv,3,4\n" * 2, {}, "both a column and a category"),

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Container
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -94,6 +95,11 @@ def parse_number(cell: str) -> Number | None:
 
 def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell) or parse_number(cell))
+
+
+def gaps_among(cells: Container[str]) -> frozenset[str]:
+    """What stands for a missing value in a column. Beside a plus, a minus is a category."""
+    return MISSING - {"-"} if "+" in cells else MISSING
 
 
 def is_word(cell: str) -> bool:

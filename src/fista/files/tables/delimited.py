@@ -2,22 +2,23 @@
 
 import io
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from fista.files.options import DataOptions, Report
-from fista.files.tables.cells import parse_number
+from fista.files.tables.cells import folded, parse_number
 from fista.files.tables.layout import Layout
 from fista.files.tables.records import SAMPLE_RECORDS
 from fista.files.tables.summaries import without_labelled_summaries
-from fista.files.tables.table import Cells, missing_cells, text_columns, tidied
+from fista.files.tables.table import NO_LEVELS, Cells, Levels, missing_cells, text_columns, tidied
 
 # Before 3.1, pandas drops digits unless told not to; from 3.1 on, telling it draws a warning.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_BARE_PLUS = re.compile(r"\+(?<![\w+]\+)(?![\w.+])")
 
 
 def parse_delimited(
@@ -27,28 +28,36 @@ def parse_delimited(
     options: DataOptions,
     report: Report,
     *,
-    levels: Container[str] = (),
+    known: Levels = NO_LEVELS,
 ) -> Cells:
-    """`levels` are known categories, folded: a last row with one of them is not a summary."""
+    """A `known` category is neither a missing value nor the label of a summary."""
+    levels = {folded(level) for column in known.values() for level in column}
     layout = without_labelled_summaries(layout, levels, report)
     # pandas converts plain numbers quickly, but would take 1.234 at face value in a file where
     # the point groups thousands. Wherever that is possible, every column is examined as text.
     mark = options.decimal or _likely_mark(layout)
-    table = _parse(layout, names, as_text, options, mark)
+    table = _parse(layout, names, as_text, options, mark, known)
     is_usual = mark == "." and layout.separator != ";"
     settled = options.decimal is not None or (
         (is_usual or _shows_a_fraction(table)) and not _hints_at_other_mark(table, as_text, mark)
     )
     if not settled:
-        table = _parse(layout, names, names, options, mark)
+        table = _parse(layout, names, names, options, mark, known)
     return Cells(table, as_text, mark if settled else None)
 
 
 def _parse(
-    layout: Layout, names: list[str], as_text: Iterable[str], options: DataOptions, mark: str
+    layout: Layout,
+    names: list[str],
+    as_text: Iterable[str],
+    options: DataOptions,
+    mark: str,
+    known: Levels,
 ) -> pd.DataFrame:
+    text = "".join(layout.rows.values())
+    has_signs = _BARE_PLUS.search(text) or any("+" in column for column in known.values())
     table = pd.read_csv(
-        io.BytesIO("".join(layout.rows.values()).encode()),
+        io.BytesIO(text.encode()),
         sep=layout.separator,
         decimal=mark,
         header=None,
@@ -56,13 +65,13 @@ def _parse(
         usecols=names,
         index_col=False,
         dtype=dict.fromkeys(as_text, object),
-        na_values=list(missing_cells(options)),
+        na_values=list(missing_cells(options, ["+"] if has_signs else [])),
         keep_default_na=False,
         skipinitialspace=True,
         low_memory=False,
         **_EXACT_FLOATS,
     )
-    return tidied(table.set_axis(list(layout.rows))[names], options)
+    return tidied(table.set_axis(list(layout.rows))[names], options, known)
 
 
 def _likely_mark(layout: Layout) -> str:

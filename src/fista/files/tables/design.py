@@ -108,7 +108,10 @@ def is_named_like_identifier(name: str) -> bool:
 
 
 def is_identifier(numbers: pd.Series) -> bool:
-    return is_named_like_identifier(numbers.name) and numbers.is_unique and not any(numbers % 1)
+    if not is_named_like_identifier(numbers.name):
+        return False
+    present = numbers.dropna()
+    return present.is_unique and not any(present % 1)
 
 
 def _unusable(column: pd.Series) -> str | None:

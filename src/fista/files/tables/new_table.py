@@ -18,7 +18,7 @@ from fista.files.tables.delimited import parse_delimited
 from fista.files.tables.design import SHORT_CODE, features_of, require_design_size
 from fista.files.tables.known_layout import find_known_layout, missing_columns
 from fista.files.tables.read import as_delimited
-from fista.files.tables.table import Cells, tidied, typed_table
+from fista.files.tables.table import Cells, Levels, tidied, typed_table
 
 
 def read_new_table(
@@ -59,20 +59,20 @@ def _cells(
 
         file = Parquet(source.content, options.limits, lambda _: None)
         columns = matched_columns(schema.columns, file.names)
-        frame = tidied(file.read(list(columns), _with_levels(columns)), options)
-        return Cells(frame, _with_levels(columns)), columns, frame.index
+        known = _levels(columns)
+        frame = tidied(file.read(list(columns), set(known)), options, known)
+        return Cells(frame, set(known)), columns, frame.index
     percent = any(column.unit == "%" for column in schema.columns)
     text, options = as_delimited(source, options, report, percent=percent)
     layout, every_row = find_known_layout(text, schema, options, report)
     columns = matched_columns(schema.columns, layout.names)
-    cells = parse_delimited(
-        layout, list(columns), _with_levels(columns), options, report, levels=schema.folded_levels
-    )
+    known = _levels(columns)
+    cells = parse_delimited(layout, list(columns), set(known), options, report, known=known)
     return cells, columns, every_row
 
 
-def _with_levels(columns: dict[str, Column]) -> set[str]:
-    return {name for name, column in columns.items() if column.levels}
+def _levels(columns: dict[str, Column]) -> Levels:
+    return {name: column.levels for name, column in columns.items() if column.levels}
 
 
 def matched_columns(columns: tuple[Column, ...], names: list[str]) -> dict[str, Column]:

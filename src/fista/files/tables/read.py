@@ -70,6 +70,8 @@ def _chosen_columns(names: list[str], options: DataOptions) -> tuple[list[str], 
     """Those to read, and those to keep as text."""
     dropped = {find_column(names, name, "--drop") for name in options.drop}
     as_text = {find_column(names, name, "--categorical") for name in options.categorical}
+    if options.target and find_column(names, options.target, "--target") in dropped:
+        raise ValueError(f"--target {options.target!r} is also left out. Keep it, or name another.")
     if not (kept := [name for name in names if name not in dropped]):
         raise ValueError("No column is left. Pass fewer of them to --drop.")
     return kept, as_text

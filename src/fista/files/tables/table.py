@@ -1,6 +1,7 @@
 """From the cells of a table to columns of numbers and text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,10 @@ import pandas as pd
 
 from fista.files.options import DataOptions, Report, listing
 from fista.files.tables.cells import (
-    MISSING,
     SPREADSHEET_ERRORS,
     UNCALCULATED,
     folded,
+    gaps_among,
     parse_number,
     tidy,
 )
@@ -23,6 +24,10 @@ from fista.files.tables.columns import (
     place,
     to_floats,
 )
+
+#: The categories that a fit found, by the name of their column.
+Levels = Mapping[str, tuple[str, ...]]
+NO_LEVELS: Levels = MappingProxyType({})
 
 
 class Cells(NamedTuple):
@@ -47,17 +52,18 @@ class Table(NamedTuple):
     positions: tuple[str, ...] = ()
 
 
-def missing_cells(options: DataOptions) -> frozenset[str]:
-    return MISSING | {tidy(cell) for cell in options.missing}
+def missing_cells(options: DataOptions, beside: Container[str] = ()) -> frozenset[str]:
+    return gaps_among(beside) | {tidy(cell) for cell in options.missing}
 
 
-def tidied(table: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
+def tidied(table: pd.DataFrame, options: DataOptions, known: Levels = NO_LEVELS) -> pd.DataFrame:
     """Numbers as float64, text in one spelling, and NaN for whatever stands for a gap."""
     text = {}
     for name in text_columns(table):
         spelling = {cell: tidy(str(cell)) for cell in table[name].dropna().unique()}
         column = table[name].map(spelling).astype(object)
-        text[name] = column.mask(column.isin(missing_cells(options)))
+        gaps = missing_cells(options, {*spelling.values(), *known.get(name, ())})
+        text[name] = column.mask(column.isin(gaps))
     numbers = table.drop(columns=list(text))
     numbers = pd.DataFrame(numbers.to_numpy(np.float64), numbers.index, numbers.columns)
     if codes := _missing_codes(options, options.decimal):
@@ -100,7 +106,10 @@ def find_column(names: list[str], wanted: str, flag: str) -> str:
     if len(matches) == 1:
         return matches[0]
     problem = "matches several columns" if matches else "is not a column"
-    raise ValueError(f"{flag} {wanted!r} {problem}. Choose from {listing(matches or names, 30)}.")
+    repeat = f", and repeat {flag} for each" if "," in wanted and flag != "--target" else ""
+    raise ValueError(
+        f"{flag} {wanted!r} {problem}. Choose from {listing(matches or names, 30)}{repeat}."
+    )
 
 
 def text_columns(table: pd.DataFrame) -> list[str]:
