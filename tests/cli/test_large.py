@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import Lasso
+from sklearn.linear_model import Lasso, LogisticRegression
 
 from tests.cli.large import FILES, SMALL, X, assert_is_the_lasso, save_all, y
 
@@ -48,6 +48,28 @@ def test_a_folder_gives_the_model_of_one_file_with_its_rows(run):
     assert parts["coefficients"]["c0"] == pytest.approx(one["coefficients"]["c0"], abs=1e-2)
 
 
+@pytest.mark.parametrize("fitted", ["truths", "truths/0.parquet"])
+def test_a_model_of_booleans_predicts_a_folder_and_its_file_alike(run, fitted):
+    Path("truths").mkdir()
+    table = pd.DataFrame({"a": X[:, 0], "sure": X[:, 2] > 0, "y": y > 0})
+    table.to_parquet("truths/0.parquet")
+    assert run("fit", fitted, "--loss", "logistic", "--alpha", 0, "-o", "m").status == 0
+    peer = LogisticRegression(C=1e12, tol=1e-10).fit(table[["a", "sure"]], table["y"])
+    for data in ("truths", "truths/0.parquet"):
+        assert run("predict", "m", data, "-o", "out.csv").status == 0
+        expected = peer.predict_proba(table[["a", "sure"]])[:, 1]
+        np.testing.assert_allclose(pd.read_csv("out.csv")["P(True)"], expected, atol=1e-3)
+
+
+def test_the_classes_of_a_folder_are_spelt_as_in_any_table(run):
+    Path("spelt").mkdir()
+    labels = ["Good ", "good", "bad", "good", "bad", "bad"]
+    pd.DataFrame({"a": [1, 1, 0, 1, 0, 0], "y": labels}).to_parquet("spelt/0.parquet")
+    result = run("fit", "spelt", "--alpha", 0, "--json")
+    assert json.loads(result.out)["coefficients"] == pytest.approx({"a": 1})
+    assert "'Good' is read as 'good'" in result.err
+
+
 def test_cross_validation_in_blocks_chooses_as_in_memory_and_can_be_drawn(run):
     whole = run("fit", "data.h5", "--cv", 2, "--json")
     blocks = run("fit", "data.h5", "--cv", 2, "--json", "--memory", "3MB", "--plot", "path.svg")
@@ -79,6 +101,7 @@ def spoil():
         Path(folder).mkdir()
         table.to_parquet(f"{folder}/1.parquet")
         other.to_parquet(f"{folder}/2.parquet")
+    table.assign(y=["yes", "NA"]).to_parquet("unlabelled.parquet")
     Path("empty").mkdir()
     table.to_csv("table.csv")
 
@@ -100,6 +123,7 @@ def spoil():
         ("linked.h5 --target x1", "links to other files"),
         ("data.h5 --matrix absent", "Choose from 'study/X'"),
         ("gaps", "'a' of 2.parquet has missing values"),
+        ("unlabelled.parquet --memory 1MB", "missing values, written as 'NA'"),
         ("mixed", "has the columns 'b'"),
         ("changed", "'a' of 2.parquet holds"),
         ("changed/2.parquet --memory 1MB", "must be numbers, unlike 'a'"),

@@ -17,6 +17,7 @@ from fista.files.large.stored import Stored
 from fista.files.limits import Limits
 from fista.files.natural_order import natural_key
 from fista.files.options import Report, listing
+from fista.files.tables.cells import tidy
 from fista.files.tables.parquet import named_fields
 
 
@@ -27,7 +28,7 @@ class _Group(NamedTuple):
 
 
 class ParquetFolder:
-    """`names` are the usable columns, of which `numeric` can be features."""
+    """`names` are the usable columns, of which `numeric` can be features, `boolean` among them."""
 
     def __init__(self, path: Path, limits: Limits, report: Report) -> None:
         self._groups: list[_Group] = []
@@ -50,22 +51,22 @@ class ParquetFolder:
         limits.require("cells", self.rows, "It declares {} rows")
         self.names = list(self._fields)
         self.numeric = {name for name, f in self._fields.items() if _is_number(f.type)}
+        self.boolean = {name for name, f in self._fields.items() if pa.types.is_boolean(f.type)}
 
     def open(self, names: list[str], memory: float) -> Stored:
         return Stored(_Columns(self._groups, [self._fields[n].name for n in names]), memory)
 
-    def labels(self, name: str) -> tuple[tuple[str, ...], NDArray[np.float64]]:
-        """A column's sorted classes, and each row's position among them."""
+    def labels(self, name: str) -> tuple[list[str], NDArray[np.intp]]:
+        """A column's distinct texts, and each row's position among them."""
         codes: dict[str, int] = {}
         parts = []
         for group in self._groups:
             column = _table(group, [self._fields[name].name])[0]
             coded = column.cast(pa.string()).combine_chunks().dictionary_encode()
-            own = [codes.setdefault(word, len(codes)) for word in coded.dictionary.to_pylist()]
+            words = map(str.title if name in self.boolean else tidy, coded.dictionary.to_pylist())
+            own = [codes.setdefault(word, len(codes)) for word in words]
             parts.append(np.array(own)[coded.indices.to_numpy()])
-        classes = tuple(sorted(codes))
-        ranks = np.argsort([codes[word] for word in classes])
-        return classes, ranks[np.concatenate(parts)].astype(np.float64)
+        return list(codes), np.concatenate(parts)
 
 
 def _files(folder: Path, report: Report) -> list[Path]:

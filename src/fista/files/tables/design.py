@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -91,16 +92,20 @@ def _choose_target(table: pd.DataFrame, wanted: str | None, report: Report) -> s
 
 
 def _one_spelling(column: pd.Series, report: Report) -> pd.Series:
+    return column.map(spellings(column.name, column.value_counts().index, report)).astype(object)
+
+
+def spellings(name: str, commonest_first: Iterable[str], report: Report) -> dict[str, str]:
     """Merge 'Male' and 'male' into the commoner. Codes such as 'Aa' and 'aa' stay apart."""
     commonest: dict[str, str] = {}
     spelling = {
         cell: commonest.setdefault(folded(cell), cell) if len(cell) > SHORT_CODE else cell
-        for cell in column.value_counts().index
+        for cell in commonest_first
     }
     if merged := [cell for cell, chosen in spelling.items() if cell != chosen]:
         into = [spelling[cell] for cell in merged]
-        report(f"In column {column.name!r}, {listing(merged)} is read as {listing(into)}.")
-    return column.map(spelling).astype(object)
+        report(f"In column {name!r}, {listing(merged)} is read as {listing(into)}.")
+    return spelling
 
 
 def is_named_like_identifier(name: str) -> bool:

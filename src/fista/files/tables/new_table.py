@@ -20,6 +20,9 @@ from fista.files.tables.known_layout import find_known_layout, missing_columns
 from fista.files.tables.read import as_delimited
 from fista.files.tables.table import Cells, Levels, tidied, typed_table
 
+# Read in blocks, a boolean column is fitted as numbers.
+_TRUTHS = {"false": "0", "true": "1"}
+
 
 def read_new_table(
     source: Source, schema: TableSchema, options: DataOptions, report: Report
@@ -99,7 +102,7 @@ def matched_columns(columns: tuple[Column, ...], names: list[str]) -> dict[str, 
 def _numbers(cells: pd.Series, column: Column) -> Numbers:
     numbers, unit = {}, column.unit
     for cell in cells.dropna().unique():
-        number = parse_number(cell)
+        number = parse_number(_TRUTHS.get(cell.lower(), cell))
         if number is None:
             raise ValueError(
                 f"{place(cells, cell)} is not a number, as the column was in the fit. "
