@@ -206,7 +206,7 @@ def test_a_name_that_looks_like_a_formula_stays_text(fit, predict):
     assert (header, float(value)) == ("'=SUM(A1)", pytest.approx(-17, abs=1e-3))
 
 
-@pytest.mark.parametrize("output", ["model.json", "new.csv", "absent/out.csv", "."])
+@pytest.mark.parametrize("output", ["model.json", "new.csv", "absent/out.csv", ".", "out.XLSX"])
 def test_an_impossible_output_is_refused(fit, predict, output):
     fit(HOUSES)
     model = Path("model.json").read_text()

@@ -10,6 +10,7 @@ from scipy import sparse
 from fista.files.formats import open_data
 from fista.files.options import DataOptions
 from fista.files.tables.read import read_table
+from fista.files.text import decode
 from tests.files.savers import npz, saved, xlsx, zipped
 
 CSV = b"a,y\n1,2\n3,5\n"
@@ -118,3 +119,10 @@ def test_a_format_that_is_not_read_is_named(read, content, message):
 def test_a_flag_of_another_format_is_refused_rather_than_ignored(read, options):
     with pytest.raises(ValueError, match="does not apply to delimited text"):
         read(CSV, **options)
+
+
+def test_a_file_that_is_no_text_is_not_said_to_be_latin_1():
+    notes = []
+    with pytest.raises(ValueError, match="is not text"):
+        decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", None, notes.append)
+    assert notes == []

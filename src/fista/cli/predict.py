@@ -13,6 +13,10 @@ from fista.cli import data_flags
 from fista.cli.flag_groups import with_flag_groups
 from fista.cli.terminal import tell, unwinding_on_termination
 
+# Names that promise another format, so that whatever opens the file would fail.
+_NOT_CSV = {".xlsx", ".xls", ".ods", ".parquet", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".json"}
+_NOT_CSV |= {".tsv", ".gz", ".bz2", ".xz", ".zip"}
+
 
 @with_flag_groups
 def predict(
@@ -43,6 +47,8 @@ def predict(
     from fista.files.new_data import read_features
     from fista.files.predictions import predict_rows, write_predictions
 
+    if output and output.suffix.lower() in _NOT_CSV:
+        raise ValueError(f"Cannot write {output}: predictions are plain CSV. End the name in .csv.")
     options = replace(reading.options(), first_index=first_index)
     destination = (
         atomic_output(output, inputs=[model, *files_of(data)]) if output else nullcontext()

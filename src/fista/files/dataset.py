@@ -68,6 +68,11 @@ def _read_target(path: Path, options: DataOptions, report: Report) -> NDArray[np
             return stored.whole("The target")
     with open_data(path, plain, named) as source:
         if source.format is Format.TEXT:
+            if options.target not in (None, "y"):
+                raise ValueError(
+                    f"--target {options.target!r} names an array, and a text file has none. "
+                    "Leave --target or --target-file out."
+                )
             return read_vector(source.text, replace(plain, decimal=options.decimal), named)
         if source.format.is_table or source.format is Format.SVMLIGHT:
             raise ValueError(

@@ -17,6 +17,7 @@ _SAMPLE = 4096
 
 def decode(content: bytes, encoding: str | None, report: Report) -> str:
     encoding = encoding or _evident_encoding(content)
+    is_guessed = False
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError as error:
@@ -27,14 +28,16 @@ def decode(content: bytes, encoding: str | None, report: Report) -> str:
                 f"The file is not valid {encoding} ({error}). Name its encoding with --encoding."
             ) from error
         text = content.decode("cp1252", errors="backslashreplace")
-        report(
-            "The file is not UTF-8, so it is read as Latin-1. If names look wrong, use --encoding."
-        )
+        is_guessed = True
     if control := _CONTROL.search(text.rstrip("\x1a")):
         line = text.count("\n", 0, control.start()) + 1
         raise ValueError(
             f"Line {line} holds the control character {control[0]!r}, so the file is damaged or "
             "is not text. Copy it again, or save the data as CSV."
+        )
+    if is_guessed:
+        report(
+            "The file is not UTF-8, so it is read as Latin-1. If names look wrong, use --encoding."
         )
     return text.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

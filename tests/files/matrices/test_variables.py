@@ -76,3 +76,9 @@ def test_a_target_file_that_is_not_one_number_for_each_row_is_refused(
     (tmp_path / "y").write_text(text)
     with pytest.raises(ValueError, match=message):
         read(SPARSE["Matrix Market"], target_file=tmp_path / "y")
+
+
+def test_a_column_named_beside_a_target_file_of_text_is_not_ignored(read, tmp_path):
+    (tmp_path / "y").write_text("1\n2\n3\n")
+    with pytest.raises(ValueError, match="Leave --target or --target-file out"):
+        read(SPARSE["Matrix Market"], target="x2", target_file=tmp_path / "y")

@@ -62,6 +62,11 @@ def test_the_default_target_is_the_last_column_and_is_reported(read):
     assert "last column, 'y'" in read.notes
 
 
+def test_numbers_in_the_margin_are_not_the_default_target(read):
+    data = read("a,y,,\n1,2,,3.4\n2,5,,1.6\n3,1,,\n4,4,,\n5,5,,\n")
+    assert (data.features, list(data.y)) == (["a"], [2, 5, 1, 4, 5])
+
+
 def test_a_target_of_text_is_coded_in_sorted_order(read):
     data = read("a,y\n1,yes\n2,no\n3,\n4,yes\n")
     assert_array_equal(data.y, [1, 0, 1])

@@ -85,8 +85,10 @@ def _widths(positions: tuple[str, ...], target: str) -> tuple[int, ...]:
 def _choose_target(table: pd.DataFrame, wanted: str | None, report: Report) -> str:
     if wanted is not None:
         return find_column(list(table.columns), wanted, "--target")
-    # A separator at the end of each line leaves an empty last column.
-    target = table.columns[np.flatnonzero(table.count()).max(initial=0)]
+    # A separator at the end of each line leaves an empty column, and a margin note a nameless one.
+    counts = table.count().to_numpy()
+    is_margin = table.columns.str.fullmatch(r"x\d+") & (2 * counts < len(table))
+    target = table.columns[np.flatnonzero((counts > 0) & ~is_margin).max(initial=0)]
     report(f"The target is the last column, {target!r}. Choose another with --target.")
     return target
 
