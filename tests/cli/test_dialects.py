@@ -43,6 +43,7 @@ def random_table(rng):
 def surrounded(rng, table, gap):
     rows = [[gap if pd.isna(cell) else cell for cell in row] for row in table.to_numpy().tolist()]
     rows.insert(rng.integers(len(rows)), [])
+    rows += pick(rng, [], [["Total", float(table["income"].sum().round(2)), None, 1, None, 2]])
     titles = pick(rng, [], [["House prices"]], [["Survey of homes"], ["Second wave"], []])
     return [*titles, list(table.columns), *rows, *pick(rng, [], [[], ["Source: a survey"]])]
 

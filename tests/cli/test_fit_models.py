@@ -3,6 +3,7 @@ import json
 import re
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -160,6 +161,25 @@ def test_the_plot_names_the_features_and_has_a_curve_if_validated(fit, flags):
     assert "<!-- a1 -->" in picture
     assert "<!-- _$^$ -->" in picture
     assert ("held-out mean squared error" in picture) == (not flags)
+
+
+@pytest.mark.parametrize("name", ["=SUM(A1)", "[bold]x", "$a_b$"])
+def test_a_name_stays_text_on_the_terminal_in_the_plot_and_in_the_csv(run, name):
+    pd.DataFrame({name: SCORE, f"{name}!": SCORE + Z[:, 3]}).to_csv("data.csv", index=False)
+    with matplotlib.rc_context({"svg.fonttype": "none"}):  # Plain text is then one element.
+        result = run("fit", "data.csv", "--alpha", 0.1, "--plot", "path.svg", "-o", "model.json")
+    assert f"for '{name}!'" in result.out
+    assert f"\n{name} " in result.out
+    picture = Path("path.svg").read_text("utf-8")
+    assert f">{name}</text>" in picture
+    assert f"{name}!" in picture.partition(">Lasso for ")[2].partition("</text>")[0]
+    assert list(predictions(run)) == ["'" * name.startswith("=") + f"{name}!"]
+
+
+def test_letters_that_the_font_lacks_cost_one_message(run):
+    save(SCORE, 酒精度数=SCORE + Z[:, 3])
+    result = run("fit", "data.csv", "--alpha", 0.1, "--plot", "path.png")
+    assert (result.status, result.err.count("font")) == (0, 1)
 
 
 def test_a_fit_that_stops_short_still_saves_its_model_and_warns_of_the_folds(run, shared_data):

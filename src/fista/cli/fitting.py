@@ -15,6 +15,7 @@ from fista.cli.fit_report import print_fit, title
 from fista.cli.fit_request import Request, with_target_for
 from fista.cli.scheduler import computing_on
 from fista.cli.terminal import tell, unwinding_on_termination
+from fista.cli.titles import noting_missing_letters
 from fista.core.atomic import atomic_output, destination
 from fista.files.dataset import read_dataset
 from fista.files.large.read import files_of
@@ -68,7 +69,8 @@ def fit_file(
         if model_file:
             write_model(model_file, saved, record=_settings(model) | figures)
         if picture:
-            _draw(picture, model, data, outcome)
+            with noting_missing_letters(remarks.append):
+                _draw(picture, model, data, outcome)
     if as_json:
         print(json.dumps(saved.terms() | figures, indent=2))
     else:

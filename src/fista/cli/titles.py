@@ -1,7 +1,7 @@
-"""A file's name as the title of a picture."""
+"""Names as the titles and labels of a picture."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,6 +9,19 @@ from pathlib import Path
 def title_of(path: Path) -> str:
     """A name need not be valid Unicode, but a title must."""
     return path.absolute().name.encode(errors="replace").decode()
+
+
+@contextmanager
+def noting_missing_letters(report: Callable[[str], None]) -> Iterator[None]:
+    """One message for labels that the font cannot spell, where Matplotlib warns of each letter."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        yield
+    others = [warning for warning in caught if not str(warning.message).startswith("Glyph")]
+    for warning in others:
+        warnings.warn(warning.message, stacklevel=1)
+    if len(others) < len(caught):
+        report("The picture's font lacks some letters of the names, so they show as boxes.")
 
 
 @contextmanager

@@ -34,6 +34,7 @@ def with_column(name, cells):
         [["House prices"], *([None, *row] for row in CLEAN)],
         [HEADER, [], VALUES[0], [], *VALUES[1:], [], ["Source: a survey"]],
         [*CLEAN, ["Total", 98, 16201.05]],
+        [*with_column(None, ["a", "b", "c"]), ["Total", -0.891, 98, 16201.05]],
         [[" size\n", "age ", "price"], *VALUES],
         [HEADER, *([size, str(age), price] for size, age, price in VALUES)],
         with_column("sold", DAYS),

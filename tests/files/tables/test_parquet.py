@@ -30,6 +30,10 @@ def test_numbers_of_any_type_become_floats(read, column):
     assert_array_equal(read(parquet(a=column, y=Y)).X[:, 0], [1, 2, 3, 40])
 
 
+def test_a_minus_beside_a_plus_is_a_category(read):
+    assert_array_equal(read(parquet(rh=["+", "-", "-", "+"], y=Y)).X[:, 0], [0, 1, 1, 0])
+
+
 def test_dates_and_nested_columns_are_left_out_and_reported(read):
     moments = [datetime.datetime(2024, 1, day, 12) for day in (1, 1, 2, 2)]
     days, times = [m.date() for m in moments], [datetime.time(h) for h in (1, 1, 2, 2)]
