@@ -7,7 +7,7 @@ import pyproximal as peer
 import pytest
 
 import fista
-from tests.oracles import CENTER, SIZE, UNEVEN, matrix_of, minimise, regression
+from tests.oracles import CENTER, SIZE, UNEVEN, matrix_of, minimise, regression, tv_model
 
 DATA = regression(columns=7)[0]
 A, Y = DATA[:, :3], DATA[:, 3:] + 2 * DATA[:, :4]
@@ -40,7 +40,9 @@ CERTIFIED = {
     "restricted": (peer.VStack(HALVES, restr=RESTRICTIONS), halves),
     "conjugate": (peer.L1(0.3).H, lambda x: (0, [cp.abs(x) <= 0.3])),
 }
-AS_THEY_ARE = {
+UNCERTIFIED = {
+    "tv": (peer.TV((SIZE,), 3.0), tv_model(3, (SIZE,))),
+    "tv-picture": (2.0 * peer.TV((2, 6), 1.5), tv_model(3, (2, 6), isotropic=True)),
     "l21": (peer.L21(3, 9.0), lambda x: (9 * cp.sum(cp.norm(matrix_of(x), 2, axis=0)), [])),
     "huber": (peer.Huber(0.5), lambda x: (cp.sum(cp.huber(x, 0.5)), [])),
     "subclass": (2.0 * Subclass(CENTER, 0.7), lambda x: (0, [cp.norm2(x - CENTER) <= 0.7])),
@@ -52,9 +54,9 @@ AS_THEY_ARE = {
 }
 
 
-@pytest.mark.parametrize("name", CERTIFIED | AS_THEY_ARE)
+@pytest.mark.parametrize("name", CERTIFIED | UNCERTIFIED)
 def test_a_penalty_needs_no_wrapper(name):
-    (penalty, model), x = (CERTIFIED | AS_THEY_ARE)[name], cp.Variable(SIZE)
+    (penalty, model), x = (CERTIFIED | UNCERTIFIED)[name], cp.Variable(SIZE)
     cost, constraints = model(x)
     least = minimise(cp.sum_squares(A @ matrix_of(x) - Y) / 2 + cost, constraints)
     solution = fista.solve(fista.LeastSquares(A, Y), penalty)

@@ -1,12 +1,12 @@
 """PyProximal's penalties, without importing it.
 
-Those that we have too become ours, and gain a gap. The rest run as they are, on flat vectors.
+Those that we have too become ours, and most gain a gap. The rest run on flat vectors.
 """
 
 import math
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from fista.penalties.nuclear import Nuclear
 from fista.penalties.nuclear_ball import NuclearBall
 from fista.penalties.simplex import Simplex
 from fista.penalties.squared_l2 import SquaredL2
+from fista.penalties.tv.options import MOST_AXES
+from fista.penalties.tv.total_variation import TotalVariation
 
 # Its projections bisect to about five digits, and its tests of membership are stricter than that.
 _PROJECTION_ERROR = 1e-4
@@ -82,7 +84,7 @@ class Reshaped(BuiltInPenalty):
         self._penalty, self._shape = penalty, tuple(shape)
         self.is_exact, self.has_gap = penalty.is_exact, has_dual_points(penalty)
         if can(penalty, Norm):
-            self.dual_norm = lambda v: penalty.dual_norm(self._view(v))
+            self.dual_norm = self._dual_norm
 
     def __repr__(self) -> str:
         return repr(self._penalty)
@@ -101,14 +103,25 @@ class Reshaped(BuiltInPenalty):
     def _prox(self, x: Array, step: float) -> Array:
         return self._penalty.prox(self._view(x), step).reshape(x.shape)
 
+    def _dual_norm(self, v: Array) -> float:
+        return self._penalty.dual_norm(self._view(v))
+
     def conjugate(self, v: Array) -> tuple[float, float]:
         return conjugate_at(self._penalty, self._view(v))
 
     def free_entries(self, shape: Shape) -> Array:
         return free_entries_of(self._penalty, self._view(np.empty(shape, bool)).shape)
 
-    def scaled(self, factor: float) -> "Reshaped":
-        return Reshaped(self._penalty.scaled(factor), self._shape)
+    def scaled(self, factor: float) -> Self:
+        return type(self)(self._penalty.scaled(factor), self._shape)
+
+
+class ReshapedVariation(Reshaped):
+    def prox_within(
+        self, v: Array, step: float, tolerance: float, field: Array | None = None
+    ) -> tuple[Array, float, Array]:
+        x, gap, field = self._penalty.prox_within(self._view(v), step, tolerance, field)
+        return x.reshape(v.shape), gap, field
 
 
 def _fitted(penalty: Any, center: Any, *parameters: Any) -> BuiltInPenalty:
@@ -121,6 +134,13 @@ def _fitted(penalty: Any, center: Any, *parameters: Any) -> BuiltInPenalty:
 def _squares(peer: Any) -> BuiltInPenalty | None:
     is_plain = peer.Op is None and peer.q is None
     return _fitted(SquaredL2(peer.sigma), peer.b) if is_plain else None
+
+
+def _variation(peer: Any) -> BuiltInPenalty | None:
+    """Its own prox stops after a few sweeps, and is too rough for a solve ever to settle."""
+    if peer.kwargs or peer.ndim > MOST_AXES or not all(peer.dims):
+        return None
+    return ReshapedVariation(TotalVariation(peer.sigma, isotropic=peer.ndim > 1), peer.dims)
 
 
 def _stack(peer: Any) -> BuiltInPenalty:
@@ -142,6 +162,7 @@ _TWINS: dict[str, Callable[[Any], BuiltInPenalty | None]] = {
     "_Simplex": lambda p: Simplex(p.radius) if p.dims is None else None,
     "Nuclear": lambda p: None if np.ndim(p.sigma) else Reshaped(Nuclear(p.sigma), p.dim),
     "NuclearBall": lambda p: Reshaped(NuclearBall(p.radius), p.dims),
+    "TV": _variation,
     "VStack": _stack,
     "_PostcompositionOperator": lambda p: p.sigma * adopt(p.f),
     # Its own value is that of the original, and not of the conjugate.
