@@ -1,7 +1,9 @@
 import math
+import pickle
 
 import cvxpy as cp
 import numpy as np
+import pyproximal
 import pytest
 
 import fista
@@ -84,3 +86,26 @@ def test_a_block_may_hold_a_penalty_of_ones_own_or_a_cone():
 def test_blocks_that_do_not_part_the_unknown_are_refused(indices, message):
     with pytest.raises(ValueError, match=message):
         fista.Blockwise([(index, fista.L1(1)) for index in indices])(np.ones(5))
+
+
+class Length:
+    def __call__(self, x):
+        return np.linalg.norm(x)
+
+    def prox(self, x, step):
+        return x * max(1 - step / self(x), 0)
+
+    dual_norm = __call__
+
+
+@pytest.mark.parametrize(
+    "penalty",
+    [
+        2 * fista.NuclearBall(2).conjugated(),
+        2 * fista.Blockwise([(0, Length()), (np.s_[1:], pyproximal.Nuclear((4, 2)))]),
+    ],
+    ids=["conjugate", "foreign"],
+)
+def test_a_combined_norm_keeps_its_dual_norm_through_pickling(penalty):
+    v = point((3, 4))
+    assert pickle.loads(pickle.dumps(penalty)).dual_norm(v) == penalty.dual_norm(v)

@@ -1,6 +1,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import sigpy
 from scipy import fft
 from scipy.sparse.linalg import aslinearoperator
 
@@ -13,7 +14,9 @@ FFT = fista.Operator(lambda x: fft.fft(x, norm="ortho"), lambda c: fft.ifft(c, n
 
 
 @pytest.mark.parametrize(
-    "transform", [DFT, FFT, aslinearoperator(DFT)], ids=["matrix", "ours", "scipy"]
+    "transform",
+    [DFT, FFT, aslinearoperator(DFT), sigpy.linop.FFT((SIZE,), center=False)],
+    ids=["matrix", "ours", "scipy", "sigpy"],
 )
 @pytest.mark.parametrize("v", [V, V + 1j * V[::-1]], ids=["real", "complex"])
 def test_a_fourier_transform_serves_real_and_complex_unknowns(transform, v):
@@ -32,11 +35,24 @@ def test_a_fourier_transform_serves_real_and_complex_unknowns(transform, v):
         (1, aslinearoperator(np.vstack([DCT, np.eye(SIZE)]) / 2**0.5), "redundant"),
         (UNEVEN, FFT, "redundant"),  # A real signal's coefficients come in equal pairs.
         (1, DCT[:5], "square matrix"),
+        (1, np.eye(5), "sizes agree"),
+        (1, sigpy.linop.Identity((5,)), "sizes agree"),
     ],
 )
 def test_a_transform_that_is_not_orthogonal_is_refused_before_the_solve(weight, transform, fault):
     with pytest.raises(ValueError, match=fault):
         fista.solve(fista.LeastSquares(np.eye(SIZE), V), fista.OrthogonalL1(weight, transform))
+
+
+@pytest.mark.parametrize("transform", [fista.as_operator(DCT), sigpy.linop.MatMul((SIZE, 1), DCT)])
+def test_an_operator_takes_an_unknown_of_another_shape(transform):
+    x = fista.OrthogonalL1(1, transform).prox(V.reshape(3, 4), 1)
+    np.testing.assert_allclose(x, (V - DCT.T @ np.clip(DCT @ V, -1, 1)).reshape(3, 4))
+
+
+def test_a_bare_function_is_refused():
+    with pytest.raises(TypeError, match="no adjoint"):
+        fista.OrthogonalL1(1, fft.dct)
 
 
 def test_a_free_coefficient_is_certified_under_a_strictly_convex_loss():

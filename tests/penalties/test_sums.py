@@ -95,3 +95,10 @@ def test_a_refusal_leaves_out_most_of_a_long_array():
     with pytest.raises(TypeError, match=r"Simplex\(1.0\) \+ HalfSpace") as refusal:
         fista.Simplex() + fista.HalfSpace(np.linspace(0, 1, 500), 0.5)
     assert len(str(refusal.value)) < 400
+
+
+@pytest.mark.parametrize("term", [fista.LInf(0), fista.L2Norm(0), fista.SortedL1(np.zeros(12))])
+def test_a_term_without_weight_does_not_keep_a_solve_from_ending(term):
+    loss, l1 = fista.LeastSquares(*regression(rows=8)), fista.L1(np.arange(12) / 6)
+    solution = fista.solve(loss, l1 + term, max_iter=3000)
+    assert solution.objective == pytest.approx(fista.solve(loss, l1).objective, rel=1e-5)

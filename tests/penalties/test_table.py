@@ -1,6 +1,7 @@
 """The properties that every penalty in the table must have."""
 
 import math
+import pickle
 
 import cvxpy as cp
 import numpy as np
@@ -102,6 +103,14 @@ def test_another_array_library_gets_the_same_prox(row, kind):
     result, expected = row.penalty.prox(library.array(v), 0.5), row.penalty.prox(v, 0.5)
     np.testing.assert_allclose(library.numpy(result), expected, atol=1e-13, strict=True)
     assert row.penalty(result) == pytest.approx(row.penalty(expected))
+
+
+@each_row
+def test_a_penalty_that_has_been_used_survives_pickling(row):
+    (v,) = points(row, 1)
+    for penalty in (row.penalty, 2 * row.penalty):
+        expected = penalty.prox(v, 0.5)
+        np.testing.assert_array_equal(pickle.loads(pickle.dumps(penalty)).prox(v, 0.5), expected)
 
 
 NORMS = [name for name, row in TABLE.items() if hasattr(row.penalty, "dual_norm")]

@@ -1,7 +1,6 @@
 """The convex conjugate of a penalty."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -46,8 +45,8 @@ class Conjugate(BuiltInPenalty):
         # R* is never negative where R is a norm, and any θ is a dual point where R is finite.
         self.is_exact = penalty.is_exact and can(penalty, Norm)
         self.has_gap = self.is_exact and _is_finite(penalty)
-        if isinstance(penalty, Ball) and (radius := scalar(penalty._radius)):
-            self.dual_norm: Callable[[Any], float] = lambda v: penalty._length(as_point(v)) / radius
+        if isinstance(penalty, Ball) and scalar(penalty._radius):
+            self.dual_norm = self._dual_norm
             self.is_exact = self.has_gap = True
 
     def __repr__(self) -> str:
@@ -75,6 +74,9 @@ class Conjugate(BuiltInPenalty):
         if not free.size:
             return rest
         return rest * cast_like(np.isin(np.arange(size(x)), free, invert=True).reshape(x.shape), x)
+
+    def _dual_norm(self, v: Any) -> float:
+        return self._penalty._length(as_point(v)) / scalar(self._penalty._radius)
 
     def conjugate(self, v: Array) -> tuple[float, float]:
         if isinstance(self._penalty, Ball) and self.has_gap:

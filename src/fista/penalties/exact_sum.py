@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from fista.core.arrays import Array, inner, namespace
+from fista.core.arrays import Array, inner, namespace, on_host
 from fista.core.penalty import Analysis, Norm, can, conjugate_at, has_dual_points
-from fista.penalties.base import BuiltInPenalty, as_point
+from fista.penalties.base import BuiltInPenalty, Weights, as_point
 from fista.penalties.box import Box
 from fista.penalties.l1 import L1
 from fista.penalties.l1_plus_l2 import L1PlusL2
@@ -46,13 +46,16 @@ class Chain(ExactSum):
 
     def __init__(self, first: Any, second: Any) -> None:
         super().__init__(first, second)
-        # A free group of the second term is not free of the first.
-        has_free = getattr(getattr(second, "_weights", None), "has_zero", False)
         self._has_field = can(first, Analysis) and not (first.bounds or first.isotropic)
         can_split = first.is_exact or self._has_field
-        self.has_gap = can_split and has_dual_points(second) and not has_free
+        # What is free of the second term is not free of the first.
+        self.has_gap = can_split and has_dual_points(second) and not _has_zero_weight(second)
         if isinstance(first, NonNegative) and can(second, Norm):
-            self.dual_norm = lambda v: second.dual_norm(first.prox(as_point(v), 1.0))
+            self.dual_norm = self._dual_norm
+
+    def _dual_norm(self, v: Any) -> float:
+        first, second = self.terms
+        return second.dual_norm(first.prox(as_point(v), 1.0))
 
     def conjugate(self, v: Array) -> tuple[float, float]:
         """The first term bears what it can of v at no cost, and the second bears the rest."""
@@ -62,6 +65,14 @@ class Chain(ExactSum):
         # The field is feasible however inexact the prox.
         field = first.prox_within(v, 1.0, _SPLIT_GAP * inner(v, v))[2]
         return conjugate_at(second, v - first.weight * first.differences_adjoint(field))
+
+
+def _has_zero_weight(penalty: Any) -> bool:
+    """Whether it leaves any entry free."""
+    weights = getattr(penalty, "_weights", getattr(penalty, "_weight", 1.0))
+    if isinstance(weights, Weights):
+        return weights.has_zero
+    return not (weights if isinstance(weights, float) else on_host(weights).any())
 
 
 class BoxedL1(ExactSum):

@@ -18,7 +18,7 @@ class ForeignPenalty(BuiltInPenalty):
     def __init__(self, penalty: Any) -> None:
         self._penalty = penalty
         if hasattr(penalty, "dual_norm"):
-            self.dual_norm = lambda v: scalar(penalty.dual_norm(v))
+            self.dual_norm = self._dual_norm
 
     def __repr__(self) -> str:
         return repr(self._penalty)
@@ -29,6 +29,9 @@ class ForeignPenalty(BuiltInPenalty):
         if isinstance(value, bool) or "bool" in str(getattr(value, "dtype", "")):
             return 0.0 if value else math.inf
         return scalar(value)
+
+    def _dual_norm(self, v: Array) -> float:
+        return scalar(self._penalty.dual_norm(v))
 
     def _prox(self, x: Array, step: float) -> Array:
         return checked_result("The penalty's prox", self._penalty.prox(x, step), x)

@@ -16,7 +16,7 @@ class Multiple(BuiltInPenalty):
         self.is_exact = getattr(penalty, "is_exact", False)
         self.has_gap = bool(factor) and getattr(penalty, "has_gap", True)
         if can(penalty, Norm) and factor:
-            self.dual_norm = lambda v: penalty.dual_norm(v) / factor
+            self.dual_norm = self._dual_norm
         if hasattr(penalty, "conjugate"):
             self.conjugate = self._conjugate
         if hasattr(penalty, "free_entries"):
@@ -35,6 +35,9 @@ class Multiple(BuiltInPenalty):
     def _roughness(self, x: Array) -> float:
         is_own = isinstance(self._penalty, BuiltInPenalty)
         return float(self._factor * self._penalty._roughness(x)) if is_own else 0.0
+
+    def _dual_norm(self, v: Array) -> float:
+        return self._penalty.dual_norm(v) / self._factor
 
     def _conjugate(self, v: Array) -> tuple[float, float]:
         scale, value = self._penalty.conjugate(v / self._factor)

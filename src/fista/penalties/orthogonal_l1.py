@@ -1,14 +1,12 @@
 """The ℓ1 norm of the coefficients in an orthogonal basis."""
 
 import copy
-from collections.abc import Callable
 from typing import Any
 
 from fista.core.arrays import (
     Array,
     device,
     epsilon,
-    is_complex,
     is_zero,
     namespace,
     norm,
@@ -19,10 +17,9 @@ from fista.core.arrays import (
 from fista.core.autodiff import detached
 from fista.core.checks import checked_result
 from fista.penalties.base import BuiltInPenalty, as_point, shrinkage
-from fista.penalties.constant import Constant
 from fista.penalties.l1 import L1
+from fista.penalties.transforms import Transform
 
-Map = Callable[[Array], Array]
 # Published filters are orthogonal to about this many digits.
 _TABLE_ERROR = 1e-10
 
@@ -36,7 +33,8 @@ class OrthogonalL1(BuiltInPenalty):
     array([2.4, 3.2])
 
     Args:
-        weight: One finite weight, or one for each coefficient.
+        weight: One finite weight, or one for each coefficient. Those of a matrix, or of an
+            operator of SciPy or PyLops, are flat.
         transform: A square matrix, which acts on the flattened unknown, or an operator of this
             library, SciPy, PyLops or SigPy.
     """
@@ -45,11 +43,15 @@ class OrthogonalL1(BuiltInPenalty):
         self._l1 = L1(weight)
         if self._l1._weights.has_infinity:
             raise ValueError("weight contains inf, which rounding would violate. Keep it finite.")
-        self._forward, self._adjoint = _maps_of(transform)
+        self._transform = Transform(transform)
         self._tested: set[tuple[Any, ...]] = set()
 
     def __repr__(self) -> str:
         return f"OrthogonalL1({self._l1._weights}, <transform>)"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What was tested names array libraries, which cannot be pickled."""
+        return vars(self) | {"_tested": set()}
 
     @property
     def has_gap(self) -> bool:
@@ -61,15 +63,16 @@ class OrthogonalL1(BuiltInPenalty):
         if kind not in self._tested:
             self._test(random_like(x))
             self._tested.add(kind)
-        return self._forward(x)
+        return self._transform.forward(x)
 
     def _synthesis(self, coefficients: Array, like: Array) -> Array:
-        x = self._adjoint(coefficients)
+        x = self._transform.adjoint(coefficients)
         x = namespace(x).reshape(x, like.shape) if size(x) == size(like) else x
         return checked_result("The transform's adjoint", x, like)
 
     def _test(self, probe: Array) -> None:
-        coefficients = detached(self._forward(probe * 1))
+        forward = self._transform.forward
+        coefficients = detached(forward(probe * 1))
         xp, length = namespace(coefficients), norm(probe)
         self._l1._check(coefficients)
         # A tight frame passes the first two tests. The third asks what a prox needs: that shrunk
@@ -81,7 +84,7 @@ class OrthogonalL1(BuiltInPenalty):
         errors = {
             "it changes the length of x": abs(norm(coefficients) - length),
             "its adjoint is not its inverse": norm(self._synthesis(coefficients, probe) - probe),
-            "it is redundant": norm(self._forward(self._synthesis(shrunk, probe)) - shrunk),
+            "it is redundant": norm(forward(self._synthesis(shrunk, probe)) - shrunk),
         }
         for fault, error in errors.items():
             if not error <= max(100 * epsilon(probe), _TABLE_ERROR) * length:
@@ -109,34 +112,5 @@ class OrthogonalL1(BuiltInPenalty):
 
     def scaled(self, factor: float) -> "OrthogonalL1":
         scaled = copy.copy(self)
-        scaled._l1 = self._l1.scaled(factor)
+        scaled._l1, scaled._tested = self._l1.scaled(factor), self._tested
         return scaled
-
-
-def _maps_of(transform: Any) -> tuple[Map, Map]:
-    if hasattr(transform, "rmatvec"):  # SciPy's and PyLops's take flat vectors.
-        return lambda x: transform.matvec(x.reshape(-1)), transform.rmatvec
-    if hasattr(transform, "ishape"):  # SigPy's.
-        return transform.apply, transform.H.apply
-    if hasattr(transform, "forward") and hasattr(transform, "adjoint"):
-        return transform.forward, transform.adjoint
-    matrix = Constant("transform", transform)
-    shape = matrix.values.shape
-
-    def forward(x: Array) -> Array:
-        xp = namespace(x)
-        if shape != (size(x), size(x)):
-            raise ValueError(
-                f"transform has shape {shape} but there are {size(x)} unknowns."
-                " Pass a square matrix with a column for each."
-            )
-        flat = xp.reshape(x, (-1,))
-        if is_complex(matrix.values):
-            flat = xp.astype(flat, xp.result_type(x.dtype, xp.complex64), copy=False)
-        return xp.astype(matrix.like(flat), flat.dtype, copy=False) @ flat
-
-    def adjoint(c: Array) -> Array:
-        xp = namespace(c)
-        return xp.conj(xp.conj(c) @ xp.astype(matrix.like(c), c.dtype, copy=False))
-
-    return forward, adjoint
