@@ -73,6 +73,11 @@ def test_stopping_short_gives_either_librarys_warning_once(estimator, category):
         (Lasso(positive="no"), "True or False"),
         (LassoCV(eps=0), "last alpha over the first"),
         (LassoCV(n_jobs=0), "n_jobs is 0"),
+        (LassoCV(n_jobs=1.5), "n_jobs is 1.5"),
+        (LassoCV(one_standard_error="no"), "True or False"),
+        (LassoCV(cv=iter([])), "no folds"),
+        (LassoCV(cv=[(range(60), [])]), "Fold 0 of cv has no rows"),
+        (LassoCV(cv=[([0, 1], [2]), ([0, 1], [60])]), "Fold 1 of cv is not"),
         (estimators.ElasticNet(l1_ratio=2), "l1_ratio is 2"),
         (estimators.ElasticNetCV(l1_ratio=0), "Give the alphas"),
         (estimators.GroupLasso(3), "does not divide"),
@@ -89,6 +94,44 @@ def test_stopping_short_gives_either_librarys_warning_once(estimator, category):
 def test_a_bad_argument_is_named(estimator, message, sample):
     with pytest.raises(ValueError, match=message):
         estimator.fit(*sample)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "message"),
+    [
+        (estimators.SparseLogisticRegression(l1_ratio=None), "l1_ratio must be a number"),
+        (estimators.ElasticNetCV(l1_ratio=[0.5, None]), "l1_ratio must be a number"),
+        (GeneralizedLinearEstimator(fista.LeastSquares([[1]], [1])), "data of its own"),
+    ],
+    ids=["classifier", "list", "loss"],
+)
+def test_an_argument_of_the_wrong_kind_is_named(estimator, message, sample):
+    with pytest.raises(TypeError, match=message):
+        estimator.fit(sample[0], target_for(estimator, sample[1]))
+
+
+def test_a_fold_without_weight_to_fit_on_is_named(sample):
+    with pytest.raises(ValueError, match="fold 0 of cv fits on"):
+        LassoCV(cv=2).fit(*sample, np.arange(60) < 30)
+
+
+@pytest.mark.parametrize("unit", [1e-50, 1e36])
+def test_the_unit_of_the_sample_weights_does_not_matter_in_single_precision(unit, sample):
+    X, y, weights = sample[0].astype(np.float32), sample[1], np.linspace(0, 3, 60)
+    expected = Lasso(0.1).fit(X, y, weights).coef_
+    assert_allclose(Lasso(0.1).fit(X, y, unit * weights).coef_, expected, atol=1e-4)
+
+
+def test_two_classes_have_one_decision_under_the_multinomial_loss(sample):
+    X, y = sample[0], sample[1] > np.median(sample[1])
+    # The two columns share the log-odds between them, at the same cost in ℓ1.
+    two, one = (
+        GeneralizedLinearEstimator(loss, tol=1e-12).fit(X, y)
+        for loss in ("multinomial", "logistic")
+    )
+    assert_allclose(two.decision_function(X), one.decision_function(X), atol=1e-4)
+    assert_allclose(two.predict_proba(X), one.predict_proba(X), atol=1e-4)
+    assert not hasattr(two.set_params(loss="squared").fit(X, y), "classes_")
 
 
 @pytest.mark.parametrize("standardize", [False, True])

@@ -56,9 +56,33 @@ def test_the_path_method_gives_scikit_learns_path(name, peer, options, sample):
     assert gaps.shape == np.shape(steps) == (3,)
 
 
-def test_the_path_method_refuses_an_unknown_argument(sample):
+def test_the_path_method_refuses_what_it_cannot_use(sample):
     with pytest.raises(TypeError, match="fit_intercept"):
         Lasso.path(*sample, fit_intercept=True)
+    with pytest.raises(ValueError, match=r"coef_init has shape \(3,\)"):
+        Lasso.path(*sample, coef_init=np.ones(3))
+
+
+@pytest.mark.parametrize("name", ["Lasso", "MultiTaskLasso"])
+def test_without_an_intercept_several_targets_share_scikit_learns_zero(name, sample):
+    X, y = sample[0], np.c_[sample[1], -sample[1]]
+    theirs, ours = (
+        getattr(m, name)(fit_intercept=False).fit(X, y) for m in (linear_model, estimators)
+    )
+    assert_array_equal(ours.intercept_, theirs.intercept_, strict=True)
+
+
+def test_the_general_estimator_takes_several_targets(sample):
+    X, y = sample[0], np.c_[sample[1], sample[0][:, 0] - sample[1]]
+    ours = estimators.GeneralizedLinearEstimator(penalty="group", alpha=0.1, **TIGHT).fit(X, y)
+    theirs = linear_model.MultiTaskLasso(0.1, **TIGHT).fit(X, y)
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-5)
+    assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-4)
+
+
+@pytest.mark.parametrize("groups", [np.array(4), np.array([4, 4], np.uint64)])
+def test_group_sizes_may_be_any_whole_numbers(groups, sample):
+    assert_array_equal(GroupLasso(groups).fit(*sample).coef_, GroupLasso(4).fit(*sample).coef_)
 
 
 @pytest.mark.parametrize("routing", [False, True])

@@ -13,12 +13,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from fista.blocks.data import Blocks
 from fista.core.arrays import Array
+from fista.core.checks import as_number
 from fista.core.solution import ConvergenceWarning
 from fista.estimators.inputs import checked_sample_weight, new_products, training_data
 from fista.regression.families import expected
 from fista.regression.model import Model
 from fista.regression.problem import Problem
 from fista.regression.results import Fit
+
+_SWITCHES = ("fit_intercept", "standardize", "positive", "warm_start", "one_standard_error")
 
 
 class FitConvergenceWarning(ConvergenceWarning, exceptions.ConvergenceWarning):  # type: ignore[misc]
@@ -57,6 +60,7 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
     @property
     def sparse_coef_(self) -> Any:
         """`coef_` as a sparse matrix."""
+        check_is_fitted(self, "coef_")
         return sparse.csr_array(np.atleast_2d(self.coef_))
 
     def _fit(self, X: Any, y: Array, sample_weight: Array | None) -> str | None:
@@ -74,7 +78,7 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
         return Problem(self._model(X, y, **changes), X, y, sample_weight)
 
     def _model(self, X: Any, y: Array, **changes: Any) -> Model:
-        for name in ("fit_intercept", "standardize", "positive", "warm_start"):
+        for name in _SWITCHES:
             if not isinstance(value := getattr(self, name, False), bool | np.bool_):
                 raise ValueError(f"{name} is {value!r}. Pass True or False.")
         shared = {
@@ -89,9 +93,12 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
 
     def _keep(self, fit: Fit) -> None:
         self.coef_: Array = np.ascontiguousarray(fit.coefficients.T)
+        self.__dict__.pop("classes_", None)  # The last fit may have had another loss.
         if fit.classes is not None:
             self.classes_, self.coef_ = fit.classes, np.atleast_2d(self.coef_)
         self.intercept_: Any = np.full(self.coef_.shape[:-1], fit.intercept, self.coef_.dtype)[()]
+        if fit.classes is None and not self.fit_intercept:
+            self.intercept_ = 0.0  # As in scikit-learn, for any number of targets.
         self.dual_gap_: Any = fit.gap
         self.n_iter_: Any = fit.n_iter
 
@@ -129,3 +136,9 @@ class Regressor(RegressorMixin, SparseModel):  # type: ignore[misc]
     def predict(self, X: Any) -> Array:
         """The fitted value of each sample."""
         return expected(self._loss, self._scores(X))
+
+
+def elastic_net(l1_ratio: Any) -> dict[str, Any]:
+    """The fields of `Model` for this penalty. It would read None as one half."""
+    as_number("l1_ratio", l1_ratio)
+    return {"penalty": "elastic-net", "l1_ratio": l1_ratio}

@@ -8,6 +8,7 @@ from sklearn.utils import ClassifierTags, RegressorTags
 from sklearn.utils.metaestimators import available_if
 
 from fista.core.arrays import Array
+from fista.core.loss import Loss
 from fista.estimators.base import FixedAlpha, SparseModel
 from fista.estimators.logistic import Classifier
 from fista.losses.huber import Huber
@@ -56,7 +57,7 @@ class GeneralizedLinearEstimator(FixedAlpha, _Parts):
             these. Or a function `loss(X, y, sample_weight=…, intercept=…)` that returns a summed
             loss, in which case `predict` gives Xw + b.
         penalty: "l1", "elastic-net", "group", "slope", or any penalty that `fista.solve` takes.
-            With several classes, its unknown has a row for each feature.
+            With several classes, or a matrix y, its unknown has a row for each feature.
         l1_ratio: The share of ‖w‖₁: by default 0.5 in "elastic-net", and 0 in "group".
         group_labels, group_weights: As `group_labels` and `weights` of `GroupLasso`.
         q, sequence: As in `Slope`.
@@ -91,6 +92,10 @@ class GeneralizedLinearEstimator(FixedAlpha, _Parts):
         return True  # Nor need a user's loss check X.
 
     def _problem(self, X: Any, y: Array, sample_weight: Array | None, **changes: Any) -> Problem:
+        if isinstance(self.loss, Loss):
+            raise TypeError(
+                "loss holds data of its own. Pass its name or its class, and give the data to fit."
+            )
         loss, is_named = self._named_loss(), isinstance(self.penalty, str)
         options = ("l1_ratio", "group_weights", "q", "sequence", "delta")
         model = self._model(
@@ -116,4 +121,5 @@ class GeneralizedLinearEstimator(FixedAlpha, _Parts):
         else:
             tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
             tags.target_tags.positive_only = loss == "poisson"
+            tags.target_tags.multi_output = True
         return tags

@@ -92,6 +92,8 @@ class MultiTaskLasso(DropIn, FixedAlpha):
 
 def _labels(groups: Any, features: int) -> Array:
     """Each feature's group, from any of the three forms of `groups`."""
+    if isinstance(groups, np.ndarray) and not groups.ndim:
+        groups = groups.item()
     if isinstance(groups, numbers.Number):
         size = require_count("groups", groups)
         if features % size:
@@ -108,7 +110,7 @@ def _labels(groups: Any, features: int) -> Array:
                 f"A flat list as groups holds sizes, which must add up to the {features} features."
                 f" {cure}"
             )
-        return np.repeat(np.arange(sizes.size), sizes)
+        return np.repeat(np.arange(sizes.size), sizes.astype(np.intp))
     sizes = np.array([np.size(group) for group in groups])
     members = np.concatenate([np.ravel(group) for group in groups])
     if not sizes.all() or not np.array_equal(np.sort(members), np.arange(features)):

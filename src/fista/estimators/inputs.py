@@ -9,7 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from fista.blocks.data import as_blocks, in_memory
 from fista.core.arrays import Array
-from fista.core.checks import as_floats
+from fista.core.checks import as_floats, as_like
 
 _FORMATS, _PRECISIONS = ("csc", "csr"), (np.float64, np.float32)
 # scikit-learn warns of a target with more classes than half its samples, from 21 samples up.
@@ -53,10 +53,11 @@ def checked_sample_weight(given: Any, X: Any) -> Array | None:
             f"sample_weight has shape {given.shape} but there are {X.shape[0]} samples."
             " Give one weight per sample."
         )
-    weights = np.full(X.shape[0], as_floats("sample_weight", given, X.dtype))
+    weights = np.full(X.shape[0], as_like("sample_weight", given, np.empty(0)))
     if weights.min() < 0 or weights.max() == 0:
         raise ValueError("Each sample_weight must be zero or more, and at least one above zero.")
-    return weights
+    # Only their ratios matter to a mean loss, and a power of two changes no digit of those.
+    return np.ldexp(weights, 1 - np.frexp(weights.max())[1]).astype(X.dtype, copy=False)
 
 
 def _validated(estimator: Any, *data: Any, **options: Any) -> Any:

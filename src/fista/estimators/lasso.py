@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils.metadata_routing import UNUSED
 
 from fista.core.arrays import Array
-from fista.estimators.base import FixedAlpha
+from fista.estimators.base import FixedAlpha, elastic_net
 from fista.estimators.drop_in import DropIn
 from fista.estimators.path import net_path
 from fista.estimators.validated import CrossValidated
@@ -61,7 +61,8 @@ class Lasso(DropIn, FixedAlpha):
             for target, start in zip(np.ascontiguousarray(y.T), starts, strict=True)
         ]
         self._keep(fits[0])
-        self.intercept_ = np.array([fit.intercept for fit in fits], X.dtype)
+        if self.fit_intercept:
+            self.intercept_ = np.array([fit.intercept for fit in fits], X.dtype)
         if len(fits) > 1:
             self.coef_ = np.stack([fit.coefficients for fit in fits])
             self.dual_gap_ = np.array([fit.gap for fit in fits])
@@ -86,7 +87,7 @@ class ElasticNet(Lasso):
     path = staticmethod(net_path)
 
     def _options(self, X: Any, y: Array) -> dict[str, Any]:
-        return {"penalty": "elastic-net", "l1_ratio": self.l1_ratio}
+        return elastic_net(self.l1_ratio)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -122,7 +123,7 @@ class ElasticNetCV(LassoCV):
     def _candidates(self) -> list[dict[str, Any]]:
         if not np.size(self.l1_ratio):
             raise ValueError("l1_ratio is empty. Give at least one number from 0 to 1.")
-        return [{"penalty": "elastic-net", "l1_ratio": share} for share in np.ravel(self.l1_ratio)]
+        return [elastic_net(share) for share in np.ravel(self.l1_ratio).tolist()]
 
     def _keep_errors(self, errors: Array, chosen: dict[str, Any]) -> None:
         self.mse_path_, self.l1_ratio_ = errors, chosen["l1_ratio"]

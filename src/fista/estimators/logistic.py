@@ -8,7 +8,7 @@ from scipy import special
 from sklearn.base import ClassifierMixin
 
 from fista.core.arrays import Array
-from fista.estimators.base import FixedAlpha
+from fista.estimators.base import FixedAlpha, elastic_net
 from fista.estimators.drop_in import WorkingSetOptions
 from fista.estimators.validated import CrossValidated
 from fista.regression.families import expected
@@ -25,6 +25,8 @@ class Classifier(ClassifierMixin, WorkingSetOptions):  # type: ignore[misc]
     def decision_function(self, X: Any) -> Array:
         """The log-odds of the second of two classes, or a score for each of more."""
         scores = self._scores(X)
+        if scores.shape[1] == 2:  # The multinomial loss, on two classes.
+            return scores[:, 1] - scores[:, 0]
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any) -> Array:
@@ -46,7 +48,7 @@ class Classifier(ClassifierMixin, WorkingSetOptions):  # type: ignore[misc]
 
     def _options(self, X: Any, y: Array) -> dict[str, Any]:
         loss = "multinomial" if np.unique(y).size > 2 else "logistic"
-        return {"loss": loss, "penalty": "elastic-net", "l1_ratio": self.l1_ratio}
+        return {"loss": loss} | elastic_net(self.l1_ratio)
 
 
 @dataclass(repr=False, eq=False)

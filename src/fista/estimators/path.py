@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fista.core.arrays import Array
-from fista.estimators.base import FitConvergenceWarning, Regressor
+from fista.estimators.base import FitConvergenceWarning, Regressor, elastic_net
 from fista.estimators.inputs import training_data
 from fista.regression.model import Model
 from fista.regression.problem import Problem
@@ -52,8 +52,8 @@ def net_path(
     """
     if unknown := sorted(ignored.keys() - _WITHOUT_EFFECT):
         raise TypeError(f"path has no argument {unknown[0]!r}.")
-    X, y = training_data(_AnyTarget(), X, y, finite=False)
-    kind: dict[str, Any] = {"penalty": "elastic-net", "l1_ratio": l1_ratio}
+    X, y = training_data(_AnyTarget(), X, y, finite=True)
+    kind = elastic_net(l1_ratio)
     if y.ndim == 2:
         if l1_ratio != 1:
             raise ValueError(
@@ -63,6 +63,8 @@ def net_path(
     model = Model(intercept=False, positive=positive, tol=tol, max_iter=max_iter, **kind)
     problem = Problem(model, X, y)
     start: Array | None = None if coef_init is None else np.asarray(coef_init, X.dtype).T
+    if start is not None and start.shape != (shape := (X.shape[1], *y.shape[1:])):
+        raise ValueError(f"coef_init has shape {start.T.shape}. Pass one of shape {shape[::-1]}.")
     path = Path(
         tuple(problem.fits(problem.grid(n_alphas if alphas is None else alphas, eps), start))
     )

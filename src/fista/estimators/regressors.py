@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fista.core.arrays import Array
-from fista.estimators.base import FixedAlpha, Regressor
+from fista.estimators.base import FixedAlpha, Regressor, elastic_net
 from fista.regression.model import Model
 
 
@@ -30,7 +30,7 @@ class _Net(Regressor, FixedAlpha):
     l1_ratio: float = 1.0
 
     def _options(self, X: Any, y: Array) -> dict[str, Any]:
-        return {"loss": self._loss, "penalty": "elastic-net", "l1_ratio": self.l1_ratio}
+        return {"loss": self._loss} | elastic_net(self.l1_ratio)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -51,7 +51,7 @@ class SparseHuberRegressor(_Net):
 class SparsePoissonRegressor(_Net):
     """Minimises half the mean deviance, plus alpha·‖w‖₁ or the penalty of `ElasticNet`.
 
-    It predicts the mean count exp(Xw + b).
+    It predicts the mean count exp(Xw + b). `score` is R², not the share of the deviance.
     """
 
     _loss = "poisson"

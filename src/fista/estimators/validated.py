@@ -15,7 +15,7 @@ from fista.core.threads import cores
 from fista.estimators.base import SparseModel
 from fista.regression.problem import Problem
 from fista.regression.results import Fit
-from fista.regression.validation import validate
+from fista.regression.validation import Split, validate
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -52,8 +52,9 @@ class CrossValidated(SparseModel):
         problems = [self._problem(X, y, sample_weight, **changes) for changes in candidates]
         splitter, rows = check_cv(self.cv, y, classifier=is_classifier(self)), np.arange(len(y))
         folds = splitter.split(rows[:, None] if isinstance(X, Blocks) else X, y, **params)
-        # Indexing turns masks into row numbers.
-        splits = [(rows[train], rows[test]) for train, test in folds]
+        splits = [_checked_split(k, fold, rows, sample_weight) for k, fold in enumerate(folds)]
+        if not splits:
+            raise ValueError("cv gives no folds. A generator is spent by one fit, so pass a list.")
         alphas = self._alphas()
         curves = [
             validate(problem, problem.grid(alphas, self.eps), splits, threads=self._threads())
@@ -78,8 +79,26 @@ class CrossValidated(SparseModel):
         return CrossValidated.alphas if self.alphas is None else self.alphas
 
     def _threads(self) -> int | None:
-        if self.n_jobs == 0:
-            raise ValueError("n_jobs is 0. Pass a number of threads, or None for every core.")
-        if self.n_jobs is None or self.n_jobs > 0:
-            return self.n_jobs
-        return max(cores() + 1 + self.n_jobs, 1)
+        if (jobs := self.n_jobs) is None:
+            return None
+        if not isinstance(jobs, int | np.integer) or jobs == 0:
+            raise ValueError(
+                f"n_jobs is {jobs!r}. Pass a count of threads, or None for every core."
+            )
+        return int(jobs if jobs > 0 else max(cores() + 1 + jobs, 1))
+
+
+def _checked_split(number: int, fold: Any, rows: Array, weights: Array | None) -> Split:
+    try:
+        train, test = (rows[part] for part in fold)  # Indexing turns masks into row numbers.
+    except (IndexError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"Fold {number} of cv is not a pair of lists of row numbers below {rows.size}: {error}."
+        ) from error
+    if not (train.size and test.size):
+        raise ValueError(f"Fold {number} of cv has no rows to fit on or to score. Drop it.")
+    if weights is not None and weights[test].any() and not weights[train].any():
+        raise ValueError(
+            f"Every row that fold {number} of cv fits on has a weight of zero. Shuffle the folds."
+        )
+    return train, test
