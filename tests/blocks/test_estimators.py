@@ -73,3 +73,13 @@ def test_predictions_need_the_features_of_the_fit():
     A, y = design(TALL)
     with pytest.raises(ValueError, match="59 features"):
         estimators.Lasso(0.3).fit(da.from_array(A), y).predict(da.from_array(A[:, 1:]))
+
+
+def test_a_dask_data_frame_is_not_gathered_unasked():
+    A, y = design(TALL)
+    frame = da.from_array(A, chunks=(500, -1)).to_dask_dataframe()
+    for use in (estimators.Lasso().fit, fista.LeastSquares):
+        with pytest.raises(TypeError, match="to_dask_array"):
+            use(frame, y)
+    model = estimators.Lasso(0.1).fit(frame.to_dask_array(lengths=True), y)
+    np.testing.assert_allclose(model.coef_, estimators.Lasso(0.1).fit(A, y).coef_, atol=1e-5)

@@ -19,6 +19,7 @@ RNG = np.random.default_rng(0)
         (lambda: FFT(3) + FFT(4), "Terms of a sum take"),
         (lambda: FFT(3) - np.ones((2, 3)), "Terms of a sum give"),
         (lambda: FFT(3) * np.nan, "finite"),
+        (lambda: FFT(3) / 0, "by zero"),
         (lambda: FFT(3) + sparse.eye(3) * np.nan, "NaN"),
         (lambda: FFT(3)(np.ones(4)), r"got shape \(4,\) where it needs \(3,\)"),
         (lambda: vstack([FFT(3), FFT(4)]), "vstack take"),

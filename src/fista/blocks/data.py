@@ -104,6 +104,11 @@ def as_blocks(A: Any) -> Blocks | None:
     """A as `Blocks`, or None if it belongs in memory."""
     if isinstance(A, Blocks):
         return A
+    if _is_instance(A, "dask.dataframe", "DataFrame"):
+        raise TypeError(
+            "A Dask data frame would be read into memory whole. Pass its"
+            " to_dask_array(lengths=True) to read it in blocks, or its compute()."
+        )
     is_large_map = (
         isinstance(A, np.memmap) and A.nbytes > _SMALL_MAP * DEFAULT_MEMORY and A.dtype.kind != "c"
     )

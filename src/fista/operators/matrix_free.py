@@ -106,7 +106,9 @@ class Operator:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: complex) -> "Operator":
-        return self * (1 / _algebra().as_factor(divisor))
+        if not (number := _algebra().as_factor(divisor)):
+            raise ValueError("An operator cannot be divided by zero. Pass another number.")
+        return self * (1 / number)
 
     def __neg__(self) -> "Operator":
         return self * -1
