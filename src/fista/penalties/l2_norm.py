@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, is_numpy, namespace, norm, root, scalar, total
-from fista.core.checks import as_parameter, beside, require_nonnegative
-from fista.penalties.base import BuiltInPenalty, as_point
+from fista.core.arrays import Array, is_numpy, namespace, norm, root, scalar, total
+from fista.core.checks import beside
+from fista.penalties.weighted_norm import WeightedNorm
 
 
 def length_of(x: Array) -> Any:
@@ -21,18 +21,12 @@ def length_of(x: Array) -> Any:
     return root(xp.sum((magnitudes / peak) ** 2)) * peak
 
 
-class L2Norm(BuiltInPenalty):
+class L2Norm(WeightedNorm):
     """weight·‖x‖₂ over all entries, not squared. For a matrix it is the Frobenius norm.
 
     >>> L2Norm(2.5).prox([3.0, 4.0], step=1.0)
     array([1.5, 2. ])
     """
-
-    def __init__(self, weight: float) -> None:
-        self._weight = as_parameter("weight", weight, require_nonnegative)
-
-    def __repr__(self) -> str:
-        return f"L2Norm({self._weight})"
 
     def _value(self, x: Array) -> float:
         return beside("weight", self._weight, x) * norm(x)
@@ -41,13 +35,5 @@ class L2Norm(BuiltInPenalty):
         length, threshold = length_of(x), step * beside("weight", self._weight, x)
         return x * ((length - threshold) / length if length > threshold else float(threshold == 0))
 
-    def dual_norm(self, v: Any) -> float:
-        """‖v‖₂/weight."""
-        length, weight = norm(as_point(v)), scalar(self._weight)
-        return length / weight if weight else (math.inf if length else 0.0)
-
-    def free_entries(self, shape: Shape) -> Array:
-        return np.arange(0 if self._weight else math.prod(shape))
-
-    def scaled(self, factor: float) -> "L2Norm":
-        return L2Norm(self._weight * factor)
+    def _dual_length(self, v: Array) -> float:
+        return norm(v)

@@ -1,16 +1,17 @@
 """The ℓ∞ norm, which makes the largest entries equal."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, device, is_complex, largest, namespace, scalar, total
-from fista.core.checks import as_parameter, beside, require_nonnegative
+from fista.core.arrays import Array, device, is_complex, largest, namespace, scalar, total
+from fista.core.checks import beside
 from fista.core.face import Face, blank_face
 from fista.core.jit import jitable
 from fista.core.partition import Groups
-from fista.penalties.base import BuiltInPenalty, as_point, shrinkage
+from fista.penalties.base import shrinkage
+from fista.penalties.weighted_norm import WeightedNorm
 
 
 @jitable
@@ -83,22 +84,12 @@ def clipping_level(magnitudes: Array, budget: float) -> Array:
     return xp.maximum(level, xp.zeros_like(level))
 
 
-class LInf(BuiltInPenalty):
+class LInf(WeightedNorm):
     """weight·max |xⱼ|.
 
     >>> LInf(1.0).prox([3.0, -2.5, 1.0], step=1.0)
     array([ 2.25, -2.25,  1.  ])
     """
-
-    def __init__(self, weight: float) -> None:
-        self._weight = as_parameter("weight", weight, require_nonnegative)
-
-    @property
-    def weight(self) -> float:
-        return scalar(self._weight)
-
-    def __repr__(self) -> str:
-        return f"LInf({self.weight})"
 
     def _value(self, x: Array) -> float:
         return scalar(beside("weight", self._weight, x)) * largest(namespace(x).abs(x))
@@ -117,17 +108,8 @@ class LInf(BuiltInPenalty):
             return x * (1 - shrinkage(magnitudes, level))
         return np.minimum(np.maximum(x, -level), level)
 
-    def dual_norm(self, v: Any) -> float:
-        """‖v‖₁/weight."""
-        v = as_point(v)
-        length = total(namespace(v).abs(v))
-        return length / self.weight if self.weight else (math.inf if length else 0.0)
-
-    def free_entries(self, shape: Shape) -> Array:
-        return np.arange(0 if self.weight else math.prod(shape))
-
-    def scaled(self, factor: float) -> "LInf":
-        return LInf(self._weight * factor)
+    def _dual_length(self, v: Array) -> float:
+        return total(namespace(v).abs(v))
 
     def face(self, x: Array) -> Face:
         return self.compiled(x.size).face(x.reshape(-1))

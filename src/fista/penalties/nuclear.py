@@ -1,34 +1,23 @@
 """The nuclear norm, which makes singular values zero."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, Shape, all_finite, is_zero, largest, namespace, scalar, total
+from fista.core.arrays import Array, all_finite, is_zero, largest, namespace, scalar, total
 from fista.core.autodiff import detached, is_tracked
-from fista.core.checks import as_parameter, beside, require_nonnegative
-from fista.penalties.base import BuiltInPenalty, as_point
+from fista.core.checks import beside
 from fista.penalties.spectral import thresholding_variation
+from fista.penalties.weighted_norm import WeightedNorm
 
 
-class Nuclear(BuiltInPenalty):
+class Nuclear(WeightedNorm):
     """weight·Σ σᵢ(x), the sum of a matrix's singular values.
 
     >>> Nuclear(1.0).prox([[3.0, 0.0], [0.0, 0.5]], step=1.0)
     array([[2., 0.],
            [0., 0.]])
     """
-
-    def __init__(self, weight: float) -> None:
-        self._weight = as_parameter("weight", weight, require_nonnegative)
-
-    @property
-    def weight(self) -> float:
-        return scalar(self._weight)
-
-    def __repr__(self) -> str:
-        return f"Nuclear({self.weight})"
 
     def _value(self, x: Array) -> float:
         return scalar(beside("weight", self._weight, x)) * total(_singular_values(x))
@@ -48,16 +37,8 @@ class Nuclear(BuiltInPenalty):
             return shrunk + thresholding_variation(x, threshold, svd)
         return shrunk
 
-    def dual_norm(self, v: Any) -> float:
-        """The largest singular value over the weight."""
-        length = largest(_singular_values(as_point(v)))
-        return length / self.weight if self.weight else (math.inf if length else 0.0)
-
-    def scaled(self, factor: float) -> "Nuclear":
-        return Nuclear(self._weight * factor)
-
-    def free_entries(self, shape: Shape) -> Array:
-        return np.arange(0 if self.weight else math.prod(shape))
+    def _dual_length(self, v: Array) -> float:
+        return largest(_singular_values(v))
 
 
 def _singular_values(x: Array) -> Array:
