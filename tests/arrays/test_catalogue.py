@@ -48,6 +48,8 @@ PARAMETRISED = {
     "l2": (fista.L2Norm, 2.0),
     "wavelet": (lambda weight: fista.WaveletL1(weight, "haar"), 0.5),
     "multiple": (lambda factor: fista.L2Norm(1) * factor, 0.5),
+    "multiple-of-conjugate": (lambda factor: fista.L1PlusL2(0.1, 1).conjugated() * factor, 0.5),
+    "multiple-of-norm": (lambda factor: fista.NuclearBall(1).conjugated() * factor, 0.5),
     "shifted": (fista.L1(1).shifted, CENTER.reshape(3, 4)),
     "sum": (lambda w: fista.L1(w[0]) + fista.SquaredL2(w[1]) + fista.L2Ball(2), UNEVEN[:2]),
 }
@@ -57,3 +59,16 @@ PARAMETRISED = {
 def test_a_prox_has_a_gradient_in_the_penaltys_parameter(autodiff, name):
     (build, parameter), v = PARAMETRISED[name], points(CATALOGUE["nuclear"])[0]
     check_gradients(autodiff, lambda p: build(p).prox(autodiff.array(v), 0.7), parameter)
+
+
+@pytest.mark.parametrize("name", PARAMETRISED)
+def test_a_solve_has_a_gradient_in_the_penaltys_parameter_and_a_plain_gap(autodiff, name):
+    (build, parameter), v = PARAMETRISED[name], points(CATALOGUE["nuclear"])[0]
+    loss = fista.LeastSquares(autodiff.array(np.eye(3)), autodiff.array(v))
+
+    def objective(p):
+        solution = fista.solve(loss, build(p), method="fb", step=0.7, tol=0, max_iter=1)
+        assert solution.gap is None or type(solution.gap) is float
+        return solution.x + solution.objective
+
+    check_gradients(autodiff, objective, parameter)

@@ -29,7 +29,7 @@ class L2Norm(WeightedNorm):
     """
 
     def _value(self, x: Array) -> float:
-        return beside("weight", self._weight, x) * norm(x)
+        return scalar(beside("weight", self._weight, x)) * norm(x)
 
     def _prox(self, x: Array, step: float) -> Array:
         length, threshold = length_of(x), step * beside("weight", self._weight, x)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fista.core.arrays import Array
+from fista.core.arrays import Array, scalar
 from fista.core.penalty import Norm, can
 from fista.penalties.base import BuiltInPenalty
 
@@ -27,18 +27,19 @@ class Multiple(BuiltInPenalty):
 
     def _value(self, x: Array) -> float:
         value = self._penalty(x)
-        return value if value == math.inf else self._factor * value
+        return value if value == math.inf else scalar(self._factor) * value
 
     def _prox(self, x: Array, step: float) -> Array:
         return self._penalty.prox(x, step * self._factor)
 
     def _roughness(self, x: Array) -> float:
         is_own = isinstance(self._penalty, BuiltInPenalty)
-        return float(self._factor * self._penalty._roughness(x)) if is_own else 0.0
+        return scalar(self._factor) * self._penalty._roughness(x) if is_own else 0.0
 
     def _dual_norm(self, v: Array) -> float:
-        return self._penalty.dual_norm(v) / self._factor
+        return self._penalty.dual_norm(v) / scalar(self._factor)
 
     def _conjugate(self, v: Array) -> tuple[float, float]:
-        scale, value = self._penalty.conjugate(v / self._factor)
-        return scale, self._factor * value
+        factor = scalar(self._factor)
+        scale, value = self._penalty.conjugate(v / factor)
+        return scale, factor * value
