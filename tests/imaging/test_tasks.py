@@ -253,3 +253,9 @@ def test_a_plain_import_reaches_imaging_and_stays_light():
     code = "import sys, fista; fista.imaging.deblur; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not {"numba", "skimage", "scipy.fft", "scipy.ndimage"} & set(done.stdout.split())
+
+
+@pytest.mark.parametrize("name", ["tol", "max_iter"])
+def test_a_bad_stopping_rule_is_refused_even_where_nothing_is_solved(name):
+    with pytest.raises(ValueError, match=f"{name} is -1"):
+        fista.imaging.denoise(np.ones((4, 4)), **{name: -1})

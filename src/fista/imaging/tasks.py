@@ -19,7 +19,7 @@ from fista.operators.convolution import Convolution
 from fista.operators.identity import Identity
 from fista.penalties.tv.options import checked_bounds
 from fista.penalties.tv.total_variation import TotalVariation
-from fista.solver import solve
+from fista.solver import checked_stopping, solve
 
 Bounds = tuple[float, float] | None
 
@@ -66,8 +66,7 @@ def deblur(
     """
     picture = Picture(image, channel_axis)
     blur = Convolution(picture.kernel(kernel), picture.shape, boundary=boundary)
-    tol = DEBLUR_TOL if tol is None else tol
-    solver = partial(solve, tol=tol, max_iter=max_iter, progress=progress)
+    solver = _solver(DEBLUR_TOL if tol is None else tol, max_iter, progress)
     return _restore(picture, blur, weight, noise, bounds, solver, isotropic, spacing)
 
 
@@ -92,9 +91,13 @@ def denoise(
     array([2., 2., 2., 8., 8., 8.], dtype=float32)
     """
     picture = Picture(image, channel_axis)
-    tol = DENOISE_TOL if tol is None else tol
-    solver = partial(solve, tol=tol, max_iter=max_iter, progress=progress)
+    solver = _solver(DENOISE_TOL if tol is None else tol, max_iter, progress)
     return _restore(picture, None, weight, noise, bounds, solver, isotropic, spacing)
+
+
+def _solver(tol: float, max_iter: int | None, progress: bool) -> Callable[..., Solution]:
+    checked_stopping(tol, max_iter)  # Before the weight is chosen, and for a flat picture too.
+    return partial(solve, tol=tol, max_iter=max_iter, progress=progress)
 
 
 def _restore(
