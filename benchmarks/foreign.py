@@ -25,7 +25,8 @@ class Contest:
 
     objective: Callable[[Any], float]
     solve: Solve
-    solve_built_in: Solve
+    #: Other ways to give the operator, which count in no speed-up.
+    others: Mapping[str, Solve]
     solve_in_double: Solve
     variants: Sequence[Variant]
 
@@ -61,7 +62,7 @@ def run_contests(
 def _race(contest: Contest, goal: Goal, variants: Sequence[Variant]) -> Result:
     efforts = {
         name: fewest_iterations(partial(_steps, solve))(goal, MOST_PATIENCE_SECONDS)
-        for name, solve in ((TOLD, contest.solve), (BUILT_IN, contest.solve_built_in))
+        for name, solve in {TOLD: contest.solve, **contest.others}.items()
     }
     calls = {name: effort.call for name, effort in efforts.items()}
     result = race(goal, calls, variants, threads=(1,), least_patience=MOST_PATIENCE_SECONDS)
@@ -77,7 +78,7 @@ def _report(results: Mapping[str, Result], target: float) -> str:
         for peer in peers
     }
     rows = [[case, *map(_cell, r.ours.values())] for case, r in results.items()]
-    header = ["Time in ms", TOLD, BUILT_IN]
+    header = ["Time in ms", *next(iter(results.values())).ours]
     for peer in peers:
         header += [peer, "Speed-up"]
         for row, duel in zip(rows, duels[peer], strict=True):

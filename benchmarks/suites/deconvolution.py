@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import fista
 from benchmarks.effort import Watch, fewest_iterations
-from benchmarks.foreign import Contest, run_contests
+from benchmarks.foreign import BUILT_IN, Contest, run_contests
 from benchmarks.norms import Vector
 from benchmarks.race import Variant
 from benchmarks.suites import Selection
@@ -89,7 +89,7 @@ def _contest(shape: tuple[int, ...]) -> Contest:
 
     variants = [variant("PyLops, tuned", f"L to {tol:g}", tol=tol) for tol in EIGENVALUE_TOLERANCES]
     variants.append(variant("PyLops as it comes", ""))
-    solvers = traces.solve, traces.solve_built_in, traces.solve_built_in
+    solvers = traces.solve, {BUILT_IN: traces.solve_built_in}, traces.solve_built_in
     return Contest(traces.objective, *solvers, variants)
 
 

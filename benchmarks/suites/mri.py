@@ -12,7 +12,7 @@ from scipy import fft
 
 import fista
 from benchmarks.effort import Watch, fewest_iterations
-from benchmarks.foreign import Contest, run_contests
+from benchmarks.foreign import BUILT_IN, Contest, run_contests
 from benchmarks.race import Variant
 from benchmarks.suites import Selection
 
@@ -52,8 +52,15 @@ class Scan:
         return float((abs(residual) ** 2).sum() / 2 + WEIGHT * abs(bands).sum())
 
     def solve(self, **options: Any) -> fista.Solution:
-        A = sigpy.mri.linop.Sense(self.maps, weights=self.sampled.astype(self.kspace.dtype))
-        return self._solve(A, self.kspace, options)
+        return self._solve(self._sense(), self.kspace, options)
+
+    def solve_opaque(self, **options: Any) -> fista.Solution:
+        """Behind two functions, the operator cannot be rebuilt, so SigPy computes each product."""
+        A = self._sense()
+        return self._solve(fista.Operator(A.apply, A.H.apply, A.ishape), self.kspace, options)
+
+    def _sense(self) -> Any:
+        return sigpy.mri.linop.Sense(self.maps, weights=self.sampled.astype(self.kspace.dtype))
 
     def solve_built_in(self, dtype: Any = np.complex64, **options: Any) -> fista.Solution:
         coils = fista.Diagonal(self.maps, self.sampled.shape)
@@ -97,7 +104,8 @@ def _contest(side: int, coils: int, undersampling: float) -> Contest:
     variants = [variant("SigPy, tuned", f"L from {n}", max_power_iter=n) for n in POWER_ITERATIONS]
     variants.append(variant("SigPy as it comes", ""))
     in_double = partial(scan.solve_built_in, np.complex128)
-    return Contest(scan.objective, scan.solve, scan.solve_built_in, in_double, variants)
+    others = {BUILT_IN: scan.solve_built_in, "fista, SigPy's products": scan.solve_opaque}
+    return Contest(scan.objective, scan.solve, others, in_double, variants)
 
 
 def _spectra(maps: Any, image: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from fista.core import steps
 from fista.core.arrays import Array, all_finite, epsilon, inner, is_numpy, norm, scalar
 from fista.core.autodiff import can_differentiate, is_tracked
+from fista.core.cached import cached_property
 from fista.core.checks import beside
 from fista.core.convexity import curvature_along, tangent_spectrum
 from fista.core.loss import Loss
@@ -127,7 +127,7 @@ class Iteration:
         loss, x, z = self.loss, state.x, state.z
         y, z_y = x, z
         if a > 0:
-            y, z_y = x + (x - state.previous) * a, z + (z - state.previous_z) * a
+            y, z_y = _ahead(x, state.previous, a), _ahead(z, state.previous_z, a)
             if not loss.quadratic and self.guarded and not math.isfinite(loss.value(z_y)):
                 a, y, z_y = 0.0, x, z  # The momentum left the loss's domain.
         slope, gradient = state.slope, state.gradient
@@ -239,6 +239,15 @@ class Iteration:
             return state.step, _as_constant(convexity, move)
         least, most = spectrum
         return max(1 / most, state.first_step) if method.local_step else state.step, least
+
+
+def _ahead(now: Any, before: Any, momentum: float) -> Any:
+    move = now - before
+    if type(move) is not np.ndarray:
+        return now + move * momentum
+    move *= momentum  # Large temporaries cost more than the arithmetic does.
+    move += now
+    return move
 
 
 def _as_constant(estimate: float, x: Array) -> float:

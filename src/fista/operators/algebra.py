@@ -10,6 +10,7 @@ from fista.core.arrays import Array, Shape
 from fista.core.autodiff import is_tracked
 from fista.core.checks import as_array, is_array
 from fista.operators.conversion import as_operator
+from fista.operators.encoding import Encoding, fused
 from fista.operators.matrix_free import Operator
 from fista.operators.shaped import Shaped, added, as_complex, common_shape, is_complex_dtype, viewed
 
@@ -26,7 +27,8 @@ def times(A: Operator, other: Any) -> Any:
                 f"{A!r} cannot be multiplied by an array of shape {shape}. Pass an argument of"
                 f" shape {A.input_shape}, or a matrix with a row for each of its entries."
             )
-    return Product(A, other)
+    product = Product(A, other)
+    return fused(product._factors) or product
 
 
 class Product(Shaped):
@@ -40,12 +42,17 @@ class Product(Shaped):
         self._left, self._right = viewed(left, right.output_shape), viewed(right)
         super().__init__(right.input_shape, left.output_shape, right.dtype)
         self._inherit([left, right])
+        self._factors = (*_factors_of(self._left), *_factors_of(self._right))
 
     def _forward(self, x: Array) -> Array:
         return self._left._forward(self._right._forward(x))
 
     def _adjoint(self, theta: Array) -> Array:
         return self._right._adjoint(self._left._adjoint(theta))
+
+
+def _factors_of(A: Shaped) -> tuple[Shaped, ...]:
+    return A._factors if isinstance(A, Product | Encoding) else (A,)
 
 
 class Sum(Shaped):

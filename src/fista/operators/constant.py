@@ -14,18 +14,18 @@ class Constant:
 
     def __init__(self, name: str, values: Array, given: Any) -> None:
         self._name, self._values = name, values
-        self._is_numpy = is_sparse(values) or is_numpy(values)
+        self.is_numpy = is_sparse(values) or is_numpy(values)
         self._is_portable = not (is_array(given) or is_sparse(given))
         self.is_complex = is_complex_dtype(values.dtype)
         self._casts: dict[DType, Array] = {}
 
     def beside(self, x: Array) -> Array:
         """The values as they are, in the library and on the device of x."""
-        if self._is_numpy and is_numpy(x):
+        if self.is_numpy and is_numpy(x):
             return self._values
         if self._is_portable:
             return namespace(x).asarray(self._values, device=device(x))
-        require_same_place(self._name, np.empty(0) if self._is_numpy else self._values, x)
+        require_same_place(self._name, np.empty(0) if self.is_numpy else self._values, x)
         return self._values
 
     def like(self, x: Array) -> Array:

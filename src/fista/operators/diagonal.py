@@ -45,13 +45,13 @@ class Diagonal(Shaped):
         super().__init__(shape, output_shape)
         self.is_real = not is_complex(factors)
         conjugates = factors if self.is_real else namespace(factors).conj(factors)
-        self._factors = Constant("The diagonal", factors, values)
+        self._held = Constant("The diagonal", factors, values)
         self._conjugates = Constant("The diagonal", conjugates, values)
         padded = (1,) * (len(output_shape) - len(shape)) + shape
         self._spread = tuple(axis for axis, n in enumerate(padded) if n != output_shape[axis])
 
     def _forward(self, x: Array) -> Array:
-        return self._factors.like(x) * (x if self.is_real else as_complex(x))
+        return self._held.like(x) * (x if self.is_real else as_complex(x))
 
     def _adjoint(self, theta: Array) -> Array:
         x = self._conjugates.like(theta) * (theta if self.is_real else as_complex(theta))

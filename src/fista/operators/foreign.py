@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fista.core.arrays import Array, Shape, copy, is_complex
+from fista.operators.sense import as_encoding
 from fista.operators.shaped import Shaped, as_complex, by_parts, is_complex_dtype, reshaped
 
 
@@ -13,7 +14,7 @@ def is_foreign(A: Any) -> bool:
 
 def adapted(A: Any, data: Shape | None = None) -> Shaped:
     """If the `data` have one more axis than Ax, A acts on each column, as a matrix does."""
-    return _Products(A, data) if _has_products(A) else _SigPy(A)
+    return _Products(A, data) if _has_products(A) else as_encoding(A) or _SigPy(A)
 
 
 def _has_products(A: Any) -> bool:

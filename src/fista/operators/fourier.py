@@ -4,6 +4,8 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from fista.core.arrays import Array, is_numpy, namespace
 from fista.core.threads import threads_for
 from fista.operators.matrix_free import as_shape
@@ -52,6 +54,17 @@ class FFT(Shaped):
             x = fft.ifftshift(x, axes=self._axes)
         x = getattr(fft, name)(x, **options)
         return fft.fftshift(x, axes=self._axes) if self._centered else x
+
+    def _phases(self) -> tuple[Array, Array]:
+        """The factors with which the transform is after · fftn(before · x), without a shift."""
+        before = after = np.ones((1,) * len(self.input_shape), complex)
+        for axis in self._axes if self._centered else ():
+            n = self.input_shape[axis]
+            places = np.arange(n).reshape(-1, *[1] * (before.ndim - 1 - axis))
+            # Whole turns are taken off exactly.
+            before = before * np.exp(2j * np.pi * (n // 2 * places % n) / n)
+            after = after * np.exp(2j * np.pi * (n // 2 * (places - n // 2) % n) / n)
+        return before, after
 
 
 def _as_axes(axes: Any, ndim: int) -> tuple[int, ...]:

@@ -50,13 +50,13 @@ class Mask(Shaped):
         super().__init__(shape, (*self._leading, size(kept)))
         # The adjoint gathers too, since not every library can assign. Place 0 holds a zero.
         counts = xp.astype(keeps, kept.dtype)
-        self._kept = Constant("The mask", kept, mask)
+        self._held = Constant("The mask", kept, mask)
         self._places = Constant("The mask", xp.cumulative_sum(counts) * counts, mask)
 
     def _forward(self, x: Array) -> Array:
         xp = namespace(x)
         rows = xp.reshape(x, (*self._leading, -1))
-        return xp.take(rows, self._kept.beside(x), axis=len(self._leading))
+        return xp.take(rows, self._held.beside(x), axis=len(self._leading))
 
     def _adjoint(self, theta: Array) -> Array:
         xp, axis = namespace(theta), len(self._leading)
