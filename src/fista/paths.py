@@ -71,8 +71,7 @@ def path(
     if isinstance(scales, numbers.Number):
         if not 0 < as_number("ratio", ratio) <= 1:
             raise ValueError(f"ratio is {ratio}. Choose it above 0 and at most 1.")
-        shares = np.geomspace(1, ratio, require_count("scales", scales))
-        scales = largest_scale(loss, own) * shares
+        scales = equal_ratios(ratio, require_count("scales", scales)) * largest_scale(loss, own)
     scales = np.array(as_floats("scales", scales), np.float64)
     if scales.ndim != 1 or scales.min() < 0:
         raise ValueError("scales must be a count, or a vector of numbers that are zero or more.")
@@ -93,6 +92,11 @@ def path(
         n_iter=np.concatenate([s.n_iter for s in found]),
         converged=not short,
     )
+
+
+def equal_ratios(last: float, count: int) -> Array:
+    """From 1 to `last`. `np.geomspace` takes a tenth of the time of a small path."""
+    return float(last) ** (np.arange(count) / max(count - 1, 1))
 
 
 def largest_scale(loss: Loss, penalty: Any) -> float:

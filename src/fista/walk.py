@@ -63,6 +63,8 @@ class _Walker:
                 for stretch in route.along(scales, tol or default_tolerance(origin), max_iter):
                     scales, start = scales[stretch.scales.size :], stretch.point(-1, origin.shape)
                     yield stretch
+        if not scales.size:
+            return
         solver = Solver(loss, start, tol=tol, max_iter=max_iter)
         solver.foresee(multiple_of(penalty, scale) for scale in scales.tolist())
         for scale in scales.tolist():

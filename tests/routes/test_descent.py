@@ -8,7 +8,7 @@ from scipy import sparse
 
 import fista
 from fista.routes import descent
-from fista.routes.hessians import DenseHessian, GramHessian
+from fista.routes.hessians import GramHessian, dense_hessian
 from fista.routes.restriction import Prices
 from fista.routes.sparse_restrictor import SparseRestrictor
 from tests.oracles import PENALTIES, SIZE, regression
@@ -19,12 +19,12 @@ OFTEN_NEWTON = Prices(3000.0, 0.0, 0.0, 0.0)
 
 def sparse_hessian(A):
     design = fista.LeastSquares(sparse.csr_array(A), np.ones(len(A))).design(None)
-    return SparseRestrictor(design).restrict(np.arange(A.shape[1]), np.arange(0)).hessian
+    return SparseRestrictor(design, uses=50).restrict(np.arange(A.shape[1]), np.arange(0)).hessian
 
 
 HESSIANS = {
     "gram": lambda A: GramHessian(A.T @ A),
-    "dense": lambda A: DenseHessian(A.T.copy(), np.empty(len(A))),
+    "dense": lambda A: dense_hessian(A.T.copy()),
     "sparse": sparse_hessian,
 }
 
@@ -71,3 +71,16 @@ def test_newton_steps_reach_in_a_few_iterations_what_gradient_steps_do_not(name)
         for prices in (OFTEN_NEWTON, NEVER_NEWTON)
     ]
     assert errors[0] < 1e-11 < errors[1]
+
+
+def test_a_dense_hessian_is_right_while_it_learns_its_rows_and_once_it_is_full():
+    rng = np.random.default_rng(0)
+    A, x, out = rng.standard_normal((12, 40)), np.zeros(40), np.empty(40)
+    hessian = dense_hessian(A.T.copy())
+    for support in [0, 1, 1, 5, 5, 5, 30, 3, 3, 6, 6, 6, 6, 2, 2]:
+        if np.count_nonzero(x) != support:
+            x = (rng.permutation(40) < support) * 1.0
+        x *= rng.standard_normal(40)
+        hessian.multiply_into(x, out)
+        np.testing.assert_allclose(out, A.T @ (A @ x), atol=1e-12)
+    assert hessian.places[-1] == len(hessian.rows)

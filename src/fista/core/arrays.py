@@ -29,7 +29,7 @@ def is_numpy(x: object) -> bool:
 
 
 def namespace(x: Array) -> Any:
-    if is_numpy(x):
+    if isinstance(x, _NUMPY_TYPES):
         return np
     if type(x) not in _namespaces:
         from array_api_compat import array_namespace
@@ -62,6 +62,8 @@ def real_dtype(x: Array) -> DType:
 
 
 def epsilon(x: Array) -> float:
+    if isinstance(x, _NUMPY_TYPES):
+        return _epsilon(np, x.dtype)
     return _epsilon(namespace(x), real_dtype(x))
 
 
@@ -126,7 +128,7 @@ def inner(a: Array, b: Array) -> float:
     """The real inner product Re⟨a, b⟩."""
     if not is_numpy(a):
         return _portable_inner(a, b)
-    result = _chunked_inner(a, b)
+    result = float(np.vdot(a, b).real) if a.size <= _CHUNK else _chunked_inner(a, b)
     if a.dtype.char in "fF" and not _SINGLE_RANGE[0] < abs(result) < _SINGLE_RANGE[1]:
         wide = np.promote_types(a.dtype, np.float64)
         return float(np.einsum("i,i", a.reshape(-1).conj(), b.reshape(-1), dtype=wide).real)
@@ -152,8 +154,6 @@ def _portable_inner(a: Array, b: Array) -> float:
 
 
 def _chunked_inner(a: Array, b: Array) -> float:
-    if a.size <= _CHUNK:
-        return float(np.vdot(a, b).real)
     a, b, whole = a.reshape(-1), b.reshape(-1), a.size - a.size % _CHUNK
     with np.errstate(all="ignore"):
         parts = np.vecdot(a[:whole].reshape(-1, _CHUNK), b[:whole].reshape(-1, _CHUNK))
@@ -167,7 +167,7 @@ def norm(x: Array) -> float:
 
 def all_finite(x: Array) -> bool:
     xp = namespace(x)
-    return bool(xp.all(xp.isfinite(x if xp is np else known(x))))
+    return bool(np.isfinite(x).all() if xp is np else xp.all(xp.isfinite(known(x))))
 
 
 def is_zero(x: Array) -> bool:

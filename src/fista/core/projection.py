@@ -1,12 +1,12 @@
 """Dual points for problems with unpenalised entries, where no rescaling makes θ feasible."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fista.core.arrays import DOUBLE_EPSILON, Array, epsilon
+from fista.core.cached import cached_property
 from fista.core.independence import least_gain
 from fista.core.loss import Loss
 

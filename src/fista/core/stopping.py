@@ -1,9 +1,9 @@
 """When to stop: on the gap where there is a dual, and on a scale-free residual otherwise."""
 
 import math
-from functools import cached_property
 
 from fista.core.arrays import DOUBLE_EPSILON, Array, epsilon, is_zero, norm, scalar
+from fista.core.cached import cached_property
 from fista.core.checkpoint import Checkpoint, Pace
 from fista.core.gap import Bound
 from fista.core.loss import Loss

@@ -5,12 +5,12 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fista.core.arrays import Array, epsilon, inner, is_zero, largest, namespace, size
+from fista.core.cached import cached_property
 from fista.core.loss import Loss
 from fista.core.projection import DualProjection
 

@@ -8,7 +8,6 @@ import copy
 import math
 import sys
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +25,7 @@ from fista.core.arrays import (
     size,
 )
 from fista.core.autodiff import is_tracked
+from fista.core.cached import cached_property
 from fista.core.checks import as_like, is_sparse
 from fista.core.independence import triangle
 from fista.core.loss import Loss
@@ -279,6 +279,8 @@ class DataLoss(Loss):
             # Along the first axis NumPy adds one by one, which single precision cannot bear.
             wide = values.astype(np.promote_types(values.dtype, np.float64), copy=False)
             return np.average(wide, axis, self.weights).astype(values.dtype)
+        if self.weights is None and xp is np:  # np.mean costs several times as much.
+            return np.add.reduce(values, axis) / values.size
         if self.weights is None:
             return xp.mean(values, axis=axis)
         return xp.sum(values * self.weights, axis=axis) / xp.sum(self.weights, axis=axis)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from fista.core.arrays import Array, epsilon, namespace
 
 
@@ -18,11 +20,15 @@ def divergence(q: Array, p: Array) -> Array:
 
 def entropy_term(q: Array, log_p: Array, scale: Any = 1.0) -> Array:
     """It is infinite where q is below zero by more than `scale`'s rounding."""
-    xp = namespace(q)
-    logs = log_p - xp.log(xp.where(q > 0, q, xp.ones_like(q)))
+    xp, is_positive = namespace(q), q > 0
+    is_inside = bool(xp is np and is_positive.all())
+    logs = log_p - xp.log(q if is_inside else xp.where(is_positive, q, xp.ones_like(q)))
+    is_near = is_positive & (xp.abs(logs) < 1)
+    if is_inside and is_near.all():  # As it is near an optimum.
+        return _without_cancellation(q, np.expm1(logs), logs)
     near = _without_cancellation(q, xp.expm1(xp.clip(logs, -1, 1)), logs)
     # Far from q, p is known better than p/q, which may even overflow.
-    terms = xp.where((q > 0) & (xp.abs(logs) < 1), near, xp.exp(log_p) - q * (1 + logs))
+    terms = xp.where(is_near, near, xp.exp(log_p) - q * (1 + logs))
     return xp.where(q >= -4 * epsilon(q) * scale, terms, xp.full_like(q, math.inf))
 
 

@@ -1,10 +1,10 @@
 """The Kullback–Leibler divergence, for photon counts."""
 
 import math
-from functools import cached_property
 
 from fista.core.arrays import Array, epsilon, largest, namespace, size, total
 from fista.core.autodiff import is_tracked, keeping_gradients
+from fista.core.cached import cached_property
 from fista.losses.entropy import divergence
 from fista.losses.pointwise import PointwiseLoss
 

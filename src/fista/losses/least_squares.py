@@ -1,9 +1,9 @@
 """Least squares."""
 
 import math
-from functools import cached_property
 
 from fista.core.arrays import Array, inner, is_numpy
+from fista.core.cached import cached_property
 from fista.losses.data_loss import DataLoss
 
 

@@ -1,8 +1,7 @@
 """The Poisson loss, for counts whose log-mean is linear."""
 
-from functools import cached_property
-
 from fista.core.arrays import Array, namespace, size, total
+from fista.core.cached import cached_property
 from fista.losses.entropy import entropy_term
 from fista.losses.kullback_leibler import require_counts
 from fista.losses.pointwise import PointwiseLoss

@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from fista.core.arrays import Array, Shape
+from fista.core.cached import cached_property
 from fista.core.checks import require_finite
 from fista.operators.linear_map import LinearMap
 
@@ -81,7 +81,8 @@ class Design:
             return None
         entries = self.matrix.entries
         weights = np.ones(entries.shape[0], entries.dtype) if self.weights is None else self.weights
-        return (weights / self.total_weight) @ entries
+        shares = (weights / self.total_weight).astype(entries.dtype, copy=False)
+        return self.matrix.adjoint(shares).conj()
 
     @cached_property
     def raw_diagonal(self) -> Array:

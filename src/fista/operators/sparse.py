@@ -1,5 +1,6 @@
 """SciPy's sparse matrices. One that is compressed by rows or by columns is used in place."""
 
+import copy
 from typing import Any, Self
 
 import numpy as np
@@ -39,9 +40,9 @@ class SparseMatrix(Matrix):
 
     def sum_squares(self, weights: Array | None) -> Array:
         rows = self._transposed
-        values = np.abs(rows.data) ** 2 if is_complex(rows.data) else rows.data**2
-        squares = type(rows)((values, rows.indices, rows.indptr), shape=rows.shape)
-        return squares @ (np.ones(rows.shape[1], values.dtype) if weights is None else weights)
+        squares = copy.copy(rows)  # The constructor would check the indices again.
+        squares.data = np.abs(rows.data) ** 2 if is_complex(rows.data) else rows.data**2
+        return squares @ (np.ones(rows.shape[1], squares.dtype) if weights is None else weights)
 
     def shifted(self, columns: Array, row: int) -> tuple[Self, Array]:
         """Only full columns are shifted. The others cannot have a mean that dwarfs their spread."""

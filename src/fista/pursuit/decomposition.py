@@ -1,12 +1,13 @@
 """`pcp`: check a matrix, choose the weights, and solve equation (10)."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fista.core.arrays import Array, is_numpy
+from fista.core.cached import cached_property
 from fista.core.checks import as_array, common_dtype, require_positive
 from fista.core.jit import kernel
 from fista.core.solution import Solution

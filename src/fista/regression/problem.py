@@ -2,17 +2,17 @@
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fista.blocks.data import Blocks
 from fista.core.arrays import Array
+from fista.core.cached import cached_property
 from fista.core.checks import as_floats, as_number, require_count, require_nonnegative
 from fista.core.solution import CONVERGED
 from fista.core.stretch import Stretch
-from fista.paths import largest_scale
+from fista.paths import equal_ratios, largest_scale
 from fista.penalties.base import BuiltInPenalty
 from fista.penalties.foreign import as_penalty
 from fista.regression.columns import column_deviations, scaled_columns
@@ -89,7 +89,7 @@ class Problem:
         if isinstance(alphas, numbers.Number):
             if not 0 < as_number("The last alpha over the first", ratio) <= 1:
                 raise ValueError(f"The last alpha over the first is {ratio}. Choose it in (0, 1].")
-            shares = np.geomspace(1, ratio, require_count("alphas", alphas))
+            shares = equal_ratios(ratio, require_count("alphas", alphas))
             return (self.alpha_max or _LEAST_ALPHA) * shares
         alphas = as_floats("alphas", alphas, np.float64)
         if alphas.ndim != 1 or alphas.min() < 0:

@@ -1,14 +1,15 @@
 """A working set's columns, fetched once and then weighed anew for each Newton model."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fista.core.arrays import Array
 from fista.core.blas import product
+from fista.core.cached import cached_property
 from fista.operators.dense import DenseMatrix
 from fista.operators.matrix import Design, Matrix
+from fista.routes import costs
 from fista.routes.compressed import combine, correlate, cut
 from fista.routes.dense_restrictor import DenseRestrictor, restriction_of
 from fista.routes.restriction import Restriction
@@ -16,8 +17,6 @@ from fista.routes.sparse_restrictor import sparse_restriction
 
 # A larger block is weighed a piece at a time, to spare a copy of it.
 _WEIGHED_AT_ONCE = 1 << 20
-# About how many products a model serves.
-_USES = 12
 
 
 def columns_of(matrix: Matrix, features: Array) -> Any:
@@ -78,4 +77,4 @@ class SparseColumns:
     def restrict(self, curvatures: Array, centred: bool) -> Restriction:
         columns, roots = self._columns, np.sqrt(curvatures, dtype=float)
         weighed = columns._replace(values=columns.values * roots.take(columns.indices))
-        return sparse_restriction(weighed, roots, centred, self._entries.nnz, _USES)
+        return sparse_restriction(weighed, roots, centred, self._entries.nnz, costs.USES)

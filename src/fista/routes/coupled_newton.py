@@ -1,12 +1,12 @@
 """Newton's models for a matrix unknown whose columns the loss couples, as the softmax does."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fista.core.arrays import Array
+from fista.core.cached import cached_property
 from fista.core.checkpoint import Checkpoint
 from fista.core.gap import Certifier
 from fista.core.iteration import Iteration

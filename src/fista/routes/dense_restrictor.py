@@ -11,7 +11,7 @@ from fista.core.jit import kernel
 from fista.core.threads import in_slabs
 from fista.operators.matrix import Design
 from fista.routes import costs
-from fista.routes.hessians import DenseHessian, GramHessian
+from fista.routes.hessians import GramHessian, dense_hessian
 from fista.routes.restriction import GRAM_CAP, Prices, Restriction, gram_prices
 
 _SPARE = 2
@@ -118,7 +118,7 @@ def restriction_of(block: Array) -> Restriction:
     column = costs.STREAM * rows + costs.LOOP
     prices = Prices(column * size, column, 0.0, column / 2)
     diagonal = np.einsum("ji,ji->j", block, block, dtype=np.float64)
-    return Restriction(DenseHessian(block, np.empty(rows)), diagonal, prices)
+    return Restriction(dense_hessian(block), diagonal, prices)
 
 
 def _wants_gram(size: int, rows: int) -> bool:

@@ -11,6 +11,9 @@ from fista.core.arrays import Array
 from fista.core.jit import jitable
 from fista.routes.compressed import Compressed, by_rows, combine_lines, correlate_lines
 
+# A `DenseHessian` keeps at most so many rows of BᵀB, and forms so many in one product.
+_MOST_ROWS, _ROWS_AT_ONCE = 64, 2
+
 
 @jitable
 def combine_rows(rows: Array, x: Array, out: Array) -> None:
@@ -35,6 +38,15 @@ def combine_rows(rows: Array, x: Array, out: Array) -> None:
 
 
 @jitable
+def _correlate_rows(rows: Array, vector: Array, out: Array) -> None:
+    for j in range(out.size):
+        product = 0.0
+        for i in range(vector.size):
+            product += rows[j, i] * vector[i]
+        out[j] = product
+
+
+@jitable
 class GramHessian(NamedTuple):
     """The Gram matrix, in the top left corner of `gram`."""
 
@@ -53,19 +65,39 @@ class GramHessian(NamedTuple):
 
 @jitable
 class DenseHessian(NamedTuple):
-    """BᵀB from the columns of B, one in each row of `columns`. `samples` is room for Bx."""
+    """BᵀB from the columns of B, one in each row of `columns`. `samples` is room for Bx.
+
+    It keeps the rows of BᵀB that a very sparse x needs, as they make its products far cheaper.
+    """
 
     columns: Array
     samples: Array
+    rows: Array
+    #: For each entry, one more than the place of its row, or 0. At the end, the count of rows.
+    places: Array
 
     def multiply_into(self, x: Array, out: Array) -> None:
-        columns, samples = self
-        combine_rows(columns, x, samples)
-        for j in range(out.size):
-            product = 0.0
-            for i in range(samples.size):
-                product += columns[j, i] * samples[i]
-            out[j] = product
+        columns, samples, rows, places = self
+        support, is_known, learnt = 0, True, 0
+        for j in range(x.size):
+            support += x[j] != 0
+        weights = np.zeros(rows.shape[0])
+        for j in range(x.size if 2 * support <= weights.size else 0):
+            if x[j] == 0:
+                continue
+            if not places[j] and learnt < _ROWS_AT_ONCE and places[-1] < weights.size:
+                for i in range(samples.size):
+                    samples[i] = columns[j, i]
+                _correlate_rows(columns, samples, rows[places[-1]])
+                places[-1] += 1
+                places[j], learnt = places[-1], learnt + 1
+            is_known = is_known and places[j] > 0
+            weights[places[j] - 1] = x[j]
+        if is_known and 2 * support <= weights.size:
+            combine_rows(rows, weights, out)
+        else:
+            combine_rows(columns, x, samples)
+            _correlate_rows(columns, samples, out)
 
     def gram_into(self, entries: Array, out: Array) -> None:
         columns = self.columns
@@ -75,6 +107,12 @@ class DenseHessian(NamedTuple):
                 for i in range(columns.shape[1]):
                     product += np.float64(columns[left, i]) * columns[right, i]
                 out[a, b] = out[b, a] = product
+
+
+def dense_hessian(columns: Array) -> DenseHessian:
+    size, samples = columns.shape
+    rows = np.empty((min(samples, _MOST_ROWS), size))
+    return DenseHessian(columns, np.empty(samples), rows, np.zeros(size + 1, np.int64))
 
 
 @jitable

@@ -16,9 +16,10 @@ from fista.routes.sparse_restrictor import SparseRestrictor
 from fista.routes.sweep import SOLVED, Sweep, sweep
 
 
-def restrictor_for(design: Design) -> Restrictor:
+def restrictor_for(design: Design, uses: int) -> Restrictor:
+    """Each working set will serve about `uses` products."""
     is_dense = isinstance(design.matrix, DenseMatrix)
-    return DenseRestrictor(design) if is_dense else SparseRestrictor(design)
+    return DenseRestrictor(design) if is_dense else SparseRestrictor(design, uses)
 
 
 class Model:

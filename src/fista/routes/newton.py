@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fista.core.arrays import Array, epsilon, inner, norm
+from fista.core.cached import cached_property
 from fista.core.penalty import Separable
 from fista.routes import costs
 from fista.routes.columns import columns_of

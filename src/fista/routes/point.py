@@ -1,11 +1,11 @@
 """An iterate of a working-set route."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from fista.core.arrays import Array
+from fista.core.cached import cached_property
 from fista.core.checkpoint import Checkpoint, Pace
 from fista.core.gap import Bound, Certifier
 

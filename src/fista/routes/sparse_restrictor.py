@@ -12,16 +12,14 @@ from fista.routes.compressed import Compressed, combine, correlate, cut
 from fista.routes.hessians import GramHessian, SparseHessian
 from fista.routes.restriction import GRAM_CAP, Prices, Restriction, gram_prices
 
-# About how many products a working set serves.
-_USES = 50
 _LEAST_SPARE = 1 << 18
 
 
 class SparseRestrictor:
     opening = 96
 
-    def __init__(self, design: Design) -> None:
-        self._design, self._entries = design, design.matrix.entries
+    def __init__(self, design: Design, uses: int) -> None:
+        self._design, self._entries, self._uses = design, design.matrix.entries, uses
         rows, self._width = self._entries.shape
         self.pass_cost = 2 * costs.GATHER * (self._entries.nnz + self._width)
         self._roots = np.ones(rows) if design.roots is None else design.roots.astype(np.float64)
@@ -45,7 +43,7 @@ class SparseRestrictor:
 
         forward = (lambda x: images(x[None])[0]) if design.weights is None else None
         restriction = sparse_restriction(
-            by_columns, self._roots, design.centred, entries.nnz, _USES
+            by_columns, self._roots, design.centred, entries.nnz, self._uses
         )
         return restriction._replace(forward=forward, images=images, gradients=gradients)
 

@@ -46,7 +46,7 @@ class Stretches:
         self._design = design = loss.shared_design
         self._penalty = penalty = certifier.penalty.flattened(x.shape)
         samples = len(loss.y)
-        self._restrictor: Any = restrictor_for(design)
+        self._restrictor: Any = restrictor_for(design, costs.USES_ON_A_PATH)
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = partition = penalty.partition(x.size)

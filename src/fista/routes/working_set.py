@@ -53,7 +53,7 @@ class WorkingSet:
         self._point, self._step, self._is_warm = Point(certifier, x), 1.0, False
         if not x.any():
             self._point.gradient = loss.origin_gradient.reshape(-1)
-        self._restrictor = restrictor_for(loss.shared_design)
+        self._restrictor = restrictor_for(loss.shared_design, costs.USES)
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = certifier.penalty.partition(x.size)
