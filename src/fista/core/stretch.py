@@ -30,9 +30,7 @@ class Stretch(NamedTuple):
     def of(cls, scale: float, solution: Solution, shortfall: str | None) -> "Stretch":
         x, gap = solution.x, math.nan if solution.gap is None else solution.gap
         if is_numpy(x) and x.ndim:
-            features = (x != 0).reshape(-1).nonzero()[0]
-            if x.ndim > 1:
-                features = np.unique(features // x[0].size)
+            features = (x != 0 if x.ndim == 1 else x.reshape(len(x), -1).any(axis=1)).nonzero()[0]
             values, intercepts = x[None, features], np.array([solution.intercept])
         else:
             features, xp = None, namespace(x)

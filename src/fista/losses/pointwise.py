@@ -70,23 +70,27 @@ class PointwiseLoss(DataLoss):
         xp = namespace(u)
         low, high = self._intercept_bracket(u)
         b = (low + high) / 2
-        spread, enough = high - low, math.sqrt(epsilon(u)) / 16
-        last = spread
+        # NumPy's functions cost more on one number than the sums do on a hundred.
+        where, every = (_either, bool) if isinstance(b, np.generic) else (xp.where, xp.all)
+        spread, precision = high - low, epsilon(u)
+        last, enough = spread, math.sqrt(precision) / 16 * self._intercept_unit
         for _ in range(_MAX_INTERCEPT_STEPS):
-            slope, curvature = self._sum(self._slopes(u + b)), self._sum(self._curvatures(u + b))
-            low, high = xp.where(slope < 0, b, low), xp.where(slope < 0, high, b)
-            newton = xp.where(slope == 0, b, b - slope / curvature)
-            is_good = (low <= newton) & (newton <= high) & (xp.abs(newton - b) <= last / 2)
-            following = xp.where(is_good, newton, (low + high) / 2)
-            last, b = xp.abs(following - b), following
+            moved = u + b
+            slope, curvature = self._sum(self._slopes(moved)), self._sum(self._curvatures(moved))
+            low, high = where(slope < 0, b, low), where(slope < 0, high, b)
+            newton = where(slope == 0, b, b - slope / curvature)
+            is_good = (low <= newton) & (newton <= high) & (abs(newton - b) <= last / 2)
+            following = where(is_good, newton, (low + high) / 2)
+            last, b = abs(following - b), following
             # A Newton step this short leaves an error of about its square.
-            is_exact = is_good & (last <= enough * self._intercept_unit)
-            if xp.all(is_exact | (last <= epsilon(u) * (xp.abs(b) + epsilon(u) * spread))):
+            is_exact = is_good & (last <= enough)
+            if every(is_exact | (last <= precision * (abs(b) + precision * spread))):
                 break
         return b
 
     def _sum(self, values: Array) -> Array:
-        return namespace(values).sum(self._weigh(values), axis=self._axis)
+        xp = namespace(values)
+        return (np.add.reduce if xp is np else xp.sum)(self._weigh(values), axis=self._axis)
 
     def _weigh(self, values: Array) -> Array:
         if self.weights is None:
@@ -173,3 +177,7 @@ class PointwiseLoss(DataLoss):
 
     def slope_norm(self, theta: Array) -> float:
         return math.sqrt(inner(self._unweigh(theta), theta) / self.typical_curvature)
+
+
+def _either(condition: Any, chosen: Any, other: Any) -> Any:
+    return chosen if condition else other
