@@ -1,6 +1,6 @@
 """Weighted means and centred products of columns, which merge without losing their digits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import Any, Self
@@ -8,11 +8,13 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from fista.blocks.entries import as_matrix
+from fista.blocks.entries import as_matrix, narrowed
 from fista.core.arrays import Array
 from fista.operators.matrix import Design, Matrix
 
 _SLAB, _LEAST_HEIGHT = 1 << 17, 32
+# A squared mean of this many variances costs the variance two digits.
+_MOST_CANCELLED = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,21 @@ def gram_moments(block: Matrix, weights: Array | None, *, centred: bool) -> Mome
 
 
 def column_moments(block: Matrix, weights: Array | None) -> Moments:
+    """Only the columns whose mean would cancel the digits of their spread are copied."""
+    entries = block.entries
+    if sparse.issparse(entries) or entries.dtype != np.float64:
+        return _in_slabs(block, weights)
+    plain = _about_zero(block, weights)
+    delicate = np.flatnonzero(~(plain.products > plain.weight * plain.means**2 / _MOST_CANCELLED))
+    if 2 * delicate.size > entries.shape[1] or not plain.weight:
+        return _in_slabs(block, weights)
+    if delicate.size:
+        exact = _in_slabs(narrowed(block, delicate), weights)
+        plain.means[delicate], plain.products[delicate] = exact.means, exact.products
+    return plain
+
+
+def _in_slabs(block: Matrix, weights: Array | None) -> Moments:
     """A dense block is taken in slabs, whose copies stay in the cache."""
     rows, columns = block.entries.shape
     height = rows if sparse.issparse(block.entries) else max(_SLAB // columns, _LEAST_HEIGHT)
@@ -57,14 +74,19 @@ def column_moments(block: Matrix, weights: Array | None) -> Moments:
 
 def _about_a_sample(entries: Any, weights: Array | None) -> Moments:
     """Subtracting one sample leaves nothing of a large mean to cancel."""
-    rows, columns = entries.shape
+    columns = entries.shape[1]
     if weights is not None and not weights.all():
         entries, weights = entries[np.flatnonzero(weights)], weights[weights > 0]
         if not weights.size:
             return Moments(0.0, np.zeros(columns), np.zeros(columns))
     block = as_matrix(entries.astype(np.float64, copy=False))
     block, sample = block.shifted(np.arange(columns), 0 if weights is None else weights.argmax())
-    shares = np.ones(rows) if weights is None else weights.astype(np.float64)
+    moments = _about_zero(block, weights)
+    return replace(moments, means=sample + moments.means)
+
+
+def _about_zero(block: Matrix, weights: Array | None) -> Moments:
+    shares = np.ones(block.entries.shape[0]) if weights is None else weights.astype(np.float64)
     weight, sums = float(shares.sum()), block.adjoint(shares)
-    squares = block.sum_squares(None if weights is None else shares)
-    return Moments(weight, sample + sums / weight, np.maximum(squares - sums * (sums / weight), 0))
+    squares, means = block.sum_squares(None if weights is None else shares), sums / (weight or 1.0)
+    return Moments(weight, means, np.maximum(squares - sums * means, 0))

@@ -20,6 +20,8 @@ _SHARE = 1 / 24
 _OPENING, _ROOM_PER_ACTIVE = 8, 2
 _FIRST_FLOOR, _WARY_FLOOR, _LEAST_FLOOR = 0.03, 1e-3, 1e-20
 _MOST_HALVINGS = 60
+# A step that lengthens x by more than the first factor is tried further, in rungs of the second.
+_BRISK, _RUNG, _LONGEST = 1.1, 1.15, 4.0
 
 
 def widest_hessian(memory: float) -> int:
@@ -85,9 +87,31 @@ class NewtonPasses:
         model = base.hessian.model(start, base.gradient[columns].astype(np.float64))
         penalty = self._units.restrict(lane.penalty, base.hessian.units)
         x[columns] = self._solve(model, penalty, start, lane.local_tol)
-        return Base(
-            x, base.intercept - float(base.hessian.means @ (x[columns] - start)), base.floor
-        )
+        intercept = base.intercept - float(base.hessian.means @ (x[columns] - start))
+        if base is lane.state and not self._loss.quadratic:
+            before, after = base.hessian.root @ start, base.hessian.root @ x[columns]
+            growth = float(before @ after / (before @ before or math.inf))
+            if growth > _BRISK and (factor := self._shortfall(lane, growth)) > 1:
+                intercept += self._intercept(lane.z * (growth * factor))
+                intercept -= self._intercept(lane.z * growth)
+                x *= factor
+        return Base(x, intercept, base.floor)
+
+    def _shortfall(self, lane: Lane, growth: float) -> float:
+        """By what factor the best multiple of the lane's x exceeds the one that the model chose.
+
+        Steps fall short while the curvature fades, as the logistic loss's does. The multiples of
+        x can be valued without a pass.
+        """
+
+        def objective(factor: float) -> float:
+            multiple = growth * factor
+            return self._loss.value(lane.z * multiple) + lane.penalty(lane.x * multiple)
+
+        best, least = 1.0, objective(1.0)
+        while best < _LONGEST and (trial := objective(best * _RUNG)) < least:
+            best, least = best * _RUNG, trial
+        return best
 
     def _select(self, lanes: Sequence[Lane], points: Sequence[Array]) -> Array:
         pressures, is_active = demands(self._units, lanes, points)
