@@ -46,3 +46,11 @@ def test_scales_that_fall_short_give_one_warning():
         path = fista.path(fista.LeastSquares(*regression()), fista.L1(1), scales=5, max_iter=1)
     assert len(caught) == 1
     assert not path.converged
+
+
+@pytest.mark.parametrize("penalty", [fista.FusedLasso(1, 2), fista.L1(1) + fista.LInf(3)])
+def test_a_sum_of_norms_has_a_path_from_where_the_first_entry_moves(penalty):
+    rng = np.random.default_rng(0)
+    loss = fista.LeastSquares(rng.standard_normal((30, 8)), rng.standard_normal(30))
+    path = fista.path(loss, penalty, scales=2, ratio=0.99, tol=1e-12)
+    assert abs(path.x[0]).max() < 1e-9 < 1e-5 < abs(path.x[1]).max()

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from fista.core.arrays import Array, is_numpy, namespace
+from fista.core.arrays import Array, is_numpy, is_zero, namespace
 from fista.core.checks import as_floats, as_number, require_count
 from fista.core.loss import Loss
 from fista.core.penalty import HasFreeEntries, Norm, Penalty, can
 from fista.core.solution import ConvergenceWarning
 from fista.core.stretch import points_of, shortfalls_of
+from fista.penalties.exact_sum import Chain
 from fista.penalties.foreign import as_penalty
 from fista.resume.journal import Trail, journal_at
 from fista.solver import Solver
@@ -23,6 +24,7 @@ from fista.walk import multiple_of, trace
 
 # A multiple that holds every penalised entry at zero, as a share of the gradient's own scale.
 _PINNING = 1e6
+_HALVINGS = 40
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -102,7 +104,8 @@ def equal_ratios(last: float, count: int) -> Array:
 def largest_scale(loss: Loss, penalty: Any) -> float:
     """λmax: the least multiple of the penalty at which every penalised entry is zero."""
     x = loss.zeros()
-    if x is None or not can(penalty, Norm):
+    is_sum = isinstance(penalty, Chain) and penalty.has_gap and can(penalty.terms[1], Norm)
+    if x is None or not (can(penalty, Norm) or is_sum):
         raise ValueError("λmax needs a data loss and a norm. Pass the scales themselves.")
     gradient = getattr(loss, "origin_gradient", None)
     gradient = loss.gradient(x) if gradient is None else gradient
@@ -113,7 +116,9 @@ def largest_scale(loss: Loss, penalty: Any) -> float:
         if len(free):
             gradient = gradient.copy()
             gradient.flat[free] = 0
-        return float(penalty.dual_norm(-gradient))
+        if can(penalty, Norm):
+            return float(penalty.dual_norm(-gradient))
+        return _dual_norm_of_sum(penalty, -gradient)
 
     with np.errstate(all="ignore"):
         scale = scale_at(gradient)
@@ -122,3 +127,12 @@ def largest_scale(loss: Loss, penalty: Any) -> float:
     if not scale < math.inf:
         raise ValueError("No multiple of the penalty keeps x at zero. Pass the scales themselves.")
     return scale
+
+
+def _dual_norm_of_sum(penalty: Chain, v: Array) -> float:
+    """The least step at which the prox takes v to zero. One term's dual norm is no less."""
+    low, high = 0.0, float(penalty.terms[1].dual_norm(v))
+    for _ in range(_HALVINGS if high < math.inf else 0):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_zero(penalty.prox(v, middle)) else (middle, high)
+    return high
