@@ -143,6 +143,12 @@ def test_a_prox_stays_on_a_device_that_holds_no_values(name):
     assert PENALTIES[name].penalty.prox(Torch().elsewhere(V[0]), 1.0).is_meta
 
 
+def test_a_sparse_tensor_is_refused_with_a_cure():
+    torch = Torch()
+    with pytest.raises(TypeError, match=r"A is a sparse tensor. Pass A.to_dense"):
+        fista.LeastSquares(torch.array(A).to_sparse(), torch.array(Y))
+
+
 def test_jax_solves_in_its_default_single_precision():
     library = Jax()
     with library.jax.enable_x64(False):

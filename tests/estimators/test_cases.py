@@ -105,3 +105,16 @@ def test_separable_classes_and_huge_logits_give_a_finite_fit(classes, scale):
     assert np.abs(model.decision_function(1000 * X)).max() > 1000
     assert np.isfinite(model.predict_log_proba(1000 * X)).all()
     assert_allclose(model.predict_proba(1000 * X), np.eye(classes)[labels])
+
+
+@pytest.mark.parametrize(
+    ("estimator", "message"),
+    [
+        (estimators.GroupLasso(group_labels=[1, np.nan, 2]), "Give every entry a label"),
+        (estimators.GroupLasso(group_labels=[1, None, 2]), "all of one type"),
+        (estimators.Slope(sequence=[1, 2, 3]), "sequence rises"),
+    ],
+)
+def test_a_faulty_penalty_is_refused_in_the_estimators_own_terms(estimator, message):
+    with pytest.raises(ValueError, match=message):
+        estimator.fit(np.eye(3), np.arange(3.0))

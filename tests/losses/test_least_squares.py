@@ -108,3 +108,9 @@ def test_slopes_sum_to_zero_however_large_the_intercept():
     loss = fista.LeastSquares(A.astype(np.float32), y, intercept=True)
     slope = loss.slope(1.1 * y + 1e4)
     assert abs(slope.sum()) < 1e-5 * np.linalg.norm(slope)
+
+
+def test_sample_weights_that_would_overflow_are_refused():
+    A, y = np.eye(3, dtype=np.float32), np.ones(3, np.float32)
+    with pytest.raises(ValueError, match="sample_weight is too large"):
+        fista.LeastSquares(A, y, sample_weight=np.full(3, 1e36))

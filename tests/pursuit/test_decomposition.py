@@ -1,6 +1,7 @@
 import tracemalloc
 
 import cvxpy as cp
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -139,3 +140,9 @@ def test_the_compiled_shrinkage_is_the_uncompiled_one():
     shrink_residual(data, fit, 0.5, compiled, 0, 6)
     shrink_residual.python(data, fit, 0.5, plain, 0, 6)
     np.testing.assert_allclose(compiled, plain)
+
+
+def test_a_dask_array_is_read_whole():
+    matrix = np.random.default_rng(0).standard_normal((12, 8))
+    lazy = fista.pcp(da.from_array(matrix, chunks=5))
+    np.testing.assert_allclose(lazy.low_rank, fista.pcp(matrix).low_rank)

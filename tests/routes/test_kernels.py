@@ -9,8 +9,8 @@ from scipy import sparse
 import fista
 from fista.routes.cholesky import factorise, solve_lower, solve_upper, square_for
 from fista.routes.dense_restrictor import DenseRestrictor
+from fista.routes.model import restrictor_for
 from fista.routes.selection import choose
-from fista.routes.sparse_restrictor import SparseRestrictor
 from fista.routes.tasks import TaskRestrictor
 
 LAYOUTS = {
@@ -65,8 +65,7 @@ def test_a_changing_working_set_keeps_the_right_hessian(layout, rows, fancy):
         LAYOUTS[layout](A), np.ones(rows), sample_weight=weights, intercept=fancy
     )
     B = (A - np.average(A, 0, weights)) * np.sqrt(weights)[:, None] if fancy else A
-    kind = SparseRestrictor if layout.startswith("cs") else DenseRestrictor
-    restrictor, columns = kind(loss.design(None)), np.arange(0)
+    restrictor, columns = restrictor_for(loss.design(None), uses=50), np.arange(0)
     for size in (9, 14, 15, 40, 300, 30):
         kept = np.flatnonzero(rng.random(columns.size) < 0.7)[: size - 2]
         new = rng.choice(np.setdiff1d(np.arange(700), columns), size - kept.size, replace=False)

@@ -45,6 +45,10 @@ def as_array(name: str, value: Any) -> Array:
         raise TypeError(f"{name} must be dense. Pass {name}.toarray().")
     if type(value) is not np.ndarray and (is_numpy(value) or not is_array(value)):
         value = _to_numpy(name, value)
+    if "sparse" in str(getattr(value, "layout", "")):
+        raise TypeError(
+            f"{name} is a sparse tensor. Pass {name}.to_dense(), or a sparse matrix of SciPy's."
+        )
     if is_numpy(value) and value.dtype.kind not in "biufc":
         value = _parse_objects(name, value)
     if size(value) == 0:

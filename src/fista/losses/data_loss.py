@@ -23,8 +23,9 @@ from fista.core.arrays import (
     random_like,
     real_dtype,
     size,
+    total,
 )
-from fista.core.autodiff import is_tracked
+from fista.core.autodiff import detached, is_tracked
 from fista.core.cached import cached_property
 from fista.core.checks import as_like, is_sparse
 from fista.core.independence import triangle
@@ -121,6 +122,11 @@ class DataLoss(Loss):
             raise ValueError("sample_weight has a negative entry. Use 0 to leave a sample out.")
         if not xp.all(xp.any(weights > 0, axis=0 if self.has_intercept else None)):
             raise ValueError("sample_weight is zero for every sample. Keep at least one.")
+        if not total(detached(weights)) < math.sqrt(xp.finfo(weights.dtype).max):
+            raise ValueError(
+                f"sample_weight is too large to compute with in {weights.dtype}."
+                " Divide it and the penalty by one factor."
+            )
         return weights
 
     def on_matrix(self, matrix: Matrix) -> Self:

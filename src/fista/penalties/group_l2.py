@@ -135,7 +135,7 @@ class GroupL2(BuiltInPenalty):
         if isinstance(groups, numbers.Number):
             self._block_size = require_count("groups", groups)
         else:
-            self._groups = Groups(_numbered(groups))
+            self._groups = Groups(numbered_groups(groups))
             self._require_size(self._groups.labels.size)
 
     def __repr__(self) -> str:
@@ -264,13 +264,15 @@ class GroupL2(BuiltInPenalty):
         return CompiledGroupL2(self._weights.each((groups.count,)), *groups.layout(), self._l1)
 
 
-def _numbered(groups: Any) -> Array:
+def numbered_groups(groups: Any) -> Array:
     """The labels as 0, 1, 2, … in their sorted order."""
     try:
         labels = on_host(groups) if is_array(groups) else np.asarray(groups)
         result = numbered(labels.reshape(-1))
     except (ValueError, TypeError) as error:
-        raise ValueError("groups must be a block size, or one label per entry.") from error
+        raise ValueError(
+            "groups must be a block size, or one label per entry, all of one type."
+        ) from error
     if labels.ndim == 0:
         raise TypeError(f"groups must be a block size or one label per entry, not {groups!r}.")
     if labels.size == 0 or (labels != labels).any():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fista.blocks.data import in_memory
 from fista.core.arrays import Array, is_numpy
 from fista.core.cached import cached_property
 from fista.core.checks import as_array, common_dtype, require_positive
@@ -86,7 +87,7 @@ def pcp(
 
 def _with_holes(matrix: Any, observed: Any) -> tuple[Array, float]:
     """The matrix in floating point with NaN at its missing entries, and the share of the rest."""
-    data = as_array("matrix", matrix)
+    data = as_array("matrix", in_memory(matrix))
     if not is_numpy(data):
         data = np.from_dlpack(data)
     if data.ndim != 2:

@@ -8,8 +8,7 @@ from scipy import special
 
 from fista.core.arrays import Array, Shape
 from fista.core.checks import as_array
-from fista.core.partition import numbered
-from fista.penalties.group_l2 import GroupL2
+from fista.penalties.group_l2 import GroupL2, numbered_groups
 from fista.penalties.l1 import L1
 from fista.penalties.l1_plus_l2 import L1PlusL2
 from fista.penalties.non_negative import NonNegative
@@ -64,7 +63,10 @@ def _unsigned(model: Model, shape: Shape, weights: Any, deviations: Any) -> Any:
 
 def _sequence(model: Model, size: int) -> Any:
     if model.sequence is not None:
-        return checked_weights("sequence", model.sequence, size, "coefficient")
+        sequence = checked_weights("sequence", model.sequence, size, "coefficient")
+        if (np.diff(sequence) > 0).any():
+            raise ValueError("sequence rises. Give it from the largest weight down.")
+        return sequence
     return -special.ndtri(model.q * np.arange(1, size + 1) / (2 * size))
 
 
@@ -78,7 +80,7 @@ def _group(model: Model, shape: Shape, factors: Array, pinned: Array) -> GroupL2
                 f"The group labels have shape {np.shape(model.groups)} but there are {features}"
                 " features. Give one label per feature."
             )
-        labels = numbered(np.asarray(model.groups))
+        labels = numbered_groups(model.groups)
         groups, sizes = labels.repeat(outputs), np.bincount(labels)
     given, share = model.group_weights, model.l1_ratio or 0.0
     if isinstance(given, str):

@@ -170,3 +170,21 @@ def test_a_path_in_little_memory_takes_its_scales_a_few_at_a_time(shape, memory)
         for M in (blocks(A, memory), A)
     )
     np.testing.assert_allclose(own.objectives, best.objectives, rtol=1e-6)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_lengthened_newton_steps_save_passes_on_nearly_separable_classes(intercept, monkeypatch):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((4000, 30))
+    y = np.sign(A[:, :5].sum(axis=1) + 0.5 + 0.3 * rng.standard_normal(4000))
+    best = fista.solve(fista.Logistic(A, y, intercept=intercept), fista.L1(10), tol=1e-12)
+
+    def passes():
+        blocks = fista.Blocks(A)
+        solution = fista.solve(fista.Logistic(blocks, y, intercept=intercept), fista.L1(10))
+        assert solution.objective - best.objective <= solution.gap <= 1e-6 * best.objective
+        return blocks.passes
+
+    lengthened = passes()
+    monkeypatch.setattr("fista.routes.streamed.newton._BRISK", np.inf)
+    assert lengthened <= passes() - 2

@@ -91,22 +91,22 @@ class NewtonPasses:
         if base is lane.state and not self._loss.quadratic:
             before, after = base.hessian.root @ start, base.hessian.root @ x[columns]
             growth = float(before @ after / (before @ before or math.inf))
-            if growth > _BRISK and (factor := self._shortfall(lane, growth)) > 1:
-                intercept += self._intercept(lane.z * (growth * factor))
-                intercept -= self._intercept(lane.z * growth)
-                x *= factor
+            if growth > _BRISK and lane.z is not None:
+                z = lane.z * growth
+                if (factor := self._shortfall(lane.penalty, lane.x * growth, z)) > 1:
+                    x, intercept = x * factor, intercept + self._intercept(z * factor)
+                    intercept -= self._intercept(z)
         return Base(x, intercept, base.floor)
 
-    def _shortfall(self, lane: Lane, growth: float) -> float:
-        """By what factor the best multiple of the lane's x exceeds the one that the model chose.
+    def _shortfall(self, penalty: Any, x: Array, z: Array) -> float:
+        """The best multiple of x, which is the multiple of the last point that the model chose.
 
         Steps fall short while the curvature fades, as the logistic loss's does. The multiples of
         x can be valued without a pass.
         """
 
         def objective(factor: float) -> float:
-            multiple = growth * factor
-            return self._loss.value(lane.z * multiple) + lane.penalty(lane.x * multiple)
+            return self._loss.value(z * factor) + penalty(x * factor)
 
         best, least = 1.0, objective(1.0)
         while best < _LONGEST and (trial := objective(best * _RUNG)) < least:
