@@ -25,7 +25,7 @@ PROGRESS = np.dtype(
     + [("effort", float), ("effort_at_newton", float), ("cost", float)]
 )
 
-_MAX_CUTS = 200
+_MAX_CUTS, _STALE = 200, 8
 # The loop hands control back after this much effort, so that Ctrl-C is heard.
 LONGEST_CALL = 3e7
 _NOISE = NOISE * DOUBLE_EPSILON
@@ -114,7 +114,11 @@ def _meets(goal: Goal, penalty: Any, x: Array, progress: Any, newton_cost: float
     is_rough = move / step <= goal.rough * progress["first_move"] / progress["first_step"]
     if is_rough and progress["effort"] > goal.patience:
         return True
-    if move / step * size > goal.exact * penalty.value(x):
+    # R(x) changes slowly, so far from the goal an older value serves.
+    residual = move / step * size
+    if progress["taken"] % _STALE == 0 or residual <= _STALE * goal.exact * progress["cost"]:
+        progress["cost"] = penalty.value(x)
+    if residual > goal.exact * progress["cost"]:
         return False
     # Where it costs next to nothing, one last Newton step makes the answer exact.
     if progress["polish"] == 0 and newton_cost < goal.patience / 4:

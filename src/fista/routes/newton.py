@@ -17,6 +17,8 @@ from fista.routes.working_set import Steps, WorkingSet
 _MOST_MODELS, _MOST_MODEL_STEPS, _MOST_HALVINGS = 8, 2000, 60
 # A step must gain this share of what the model's slope promises.
 _SUFFICIENT = 0.1
+# A rough solve whose last promise is this many times its aim is not worth a gap.
+_HOPELESS = 100
 # The least curvature of a sample, as a share of one that is safe: at first, after a step that
 # had to be cut, and at the very least.
 _FIRST_FLOOR, _WARY_FLOOR, LEAST_FLOOR = 0.03, 1e-10, 1e-20
@@ -76,7 +78,8 @@ class NewtonSet(WorkingSet):
             accuracy = rough or self._accuracy
             enough = max(exact * objective, 6 * rough * first_promise)
             if not promise > enough or taken >= min(limit, _MOST_MODELS):
-                return taken, change, pace
+                is_hopeless = rough and promise > _HOPELESS * exact * objective
+                return taken, change, None if is_hopeless else pace
             yield point.checkpoint(k + taken, change)
             gradient = self._columns.adjoint(point.slope)
 

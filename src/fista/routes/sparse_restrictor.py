@@ -59,7 +59,9 @@ def sparse_restriction(
     pairs = describe(hessian, roots, diagonal)
     product = costs.GATHER * 1.5 * stored + costs.LOOP * size + costs.STREAM * rows
     forming = costs.GATHER * (pairs + 2 * size**2) + costs.LOOP * (stored + rows / 4)
-    if size <= GRAM_CAP and forming < uses * (product - costs.STREAM * size**2 / 2):
+    saving = product - costs.STREAM * size**2 / 2
+    # A set may serve far more products than that, so a small risk is always taken.
+    if size <= GRAM_CAP and saving > 0 and forming < uses * saving + costs.ROUND:
         gram = np.empty((size, size))
         form_gram(hessian, gram)
         return Restriction(GramHessian(gram), diagonal, gram_prices(size))

@@ -28,7 +28,8 @@ AIM = 0.1
 _CLOSE, _MANY_ROUNDS = 100, 12
 
 #: Yields the steps on one set, and returns their count, the last change and the first pace.
-Steps = Generator[Checkpoint, None, tuple[int, float, Pace]]
+#: Without a pace the point is not judged.
+Steps = Generator[Checkpoint, None, tuple[int, float, Pace | None]]
 
 
 def suits(certifier: Certifier, x: Array) -> bool:
@@ -53,7 +54,8 @@ class WorkingSet:
         self._point, self._step, self._is_warm = Point(certifier, x), 1.0, False
         if not x.any():
             self._point.gradient = loss.origin_gradient.reshape(-1)
-        self._restrictor = restrictor_for(loss.shared_design, costs.USES)
+        tasks = x.size // len(x)
+        self._restrictor = restrictor_for(loss.shared_design, costs.USES * tasks)
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = certifier.penalty.partition(x.size)
