@@ -22,6 +22,8 @@ class Logistic(PointwiseLoss):
     """
 
     typical_curvature = 0.25
+    #: The last NumPy u with its margins and its odds, which the value and both derivatives share.
+    _latest_odds: tuple[Array, Array, Array] | None = None
 
     def _check_target(self) -> None:
         super()._check_target()
@@ -29,25 +31,35 @@ class Logistic(PointwiseLoss):
         if not xp.all(xp.abs(self.y) == 1):
             raise ValueError("y must hold −1 and +1 only. For labels of 0 and 1, pass 2 * y - 1.")
 
+    def _margins_and_odds(self, u: Array) -> tuple[Array, Array]:
+        """y·u, and the odds of the less likely class."""
+        if (latest := self._latest_odds) is None or latest[0] is not u:
+            xp = namespace(u)
+            latest = u, self.y * u, xp.exp(-xp.abs(u))
+            self._latest_odds = latest if xp is np else None
+        return latest[1:]
+
     def _values(self, u: Array) -> Array:
-        return _softplus(-self.y * u)
+        if not is_numpy(u):
+            return _softplus(-self.y * u)
+        margins, odds = self._margins_and_odds(u)
+        return np.log1p(odds) - np.minimum(margins, 0)
 
     def _slopes(self, u: Array) -> Array:
-        xp, margins = namespace(u), self.y * u
-        if is_numpy(u):
-            return -self.y / (1 + xp.exp(margins))
-        return -self.y * xp.exp(-_softplus(margins))  # An overflow would make a derivative NaN.
+        if not is_numpy(u):  # A choice between branches would lose the derivative at zero.
+            return -self.y * namespace(u).exp(-_softplus(self.y * u))
+        margins, odds = self._margins_and_odds(u)
+        return self.y * np.maximum(odds, margins < 0) / (-1 - odds)
 
     def _curvatures(self, u: Array) -> Array:
-        xp = namespace(u)
-        odds = xp.exp(-xp.abs(u))
+        odds = self._margins_and_odds(u)[1]
         return odds / (1 + odds) ** 2
 
     def _mismatches(self, u: Array, s: Array) -> Array:
-        wrong, margin = -self.y * s, self.y * u
+        wrong, margin, losses = -self.y * s, self.y * u, self._values(u)
         # Where the classes are separable, every share is far below the rounding error of 1.
         terms = entropy_term(wrong, -_softplus(margin), scale=max(largest(wrong), 0.0))
-        return terms + entropy_term(1 - wrong, -_softplus(-margin))
+        return terms + entropy_term(1 - wrong, -losses)
 
     def _intercept_bracket(self, u: Array) -> tuple[Array, Array]:
         xp, balance = namespace(u), self._mean(self.y)

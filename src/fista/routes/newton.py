@@ -37,6 +37,8 @@ class NewtonSet(WorkingSet):
     """An iteration is one Newton step, whose model the compiled loop solves."""
 
     _floor, _accuracy = _FIRST_FLOOR, 0.01
+    # A round takes several models, so it is worth more newcomers to save one.
+    _generosity = 1.4
 
     def _select(self, penalty: Separable) -> bool:
         changed = super()._select(penalty)
@@ -72,16 +74,19 @@ class NewtonSet(WorkingSet):
             promise = here.cost - goal.cost - inner(gradient, goal.x - here.x)
             before, here, taken = here, self._search(penalty, here, goal, promise), taken + 1
             change, objective = norm(here.x - before.x), here.objective
-            point = self._point = point.moved(columns, here.x, here.z, self._terms(here.x))
             first_promise = first_promise or promise
             self._accuracy = min(max(promise / objective, 0.0) ** 0.75, 0.05) if objective else 0.0
             accuracy = rough or self._accuracy
             enough = max(exact * objective, 6 * rough * first_promise)
-            if not promise > enough or taken >= min(limit, _MOST_MODELS):
+            is_last = not promise > enough or taken >= min(limit, _MOST_MODELS)
+            if is_last or every_step:
+                self._point = point.moved(columns, here.x, here.z, self._terms(here.x))
+            if is_last:
                 is_hopeless = rough and promise > _HOPELESS * exact * objective
                 return taken, change, None if is_hopeless else pace
-            yield point.checkpoint(k + taken, change)
-            gradient = self._columns.adjoint(point.slope)
+            if every_step:
+                yield self._point.checkpoint(k + taken, change)
+            gradient = self._columns.adjoint(loss.slope(here.z))
 
     def _terms(self, x: Array) -> Callable[[], float] | None:
         if x.size != self._point.x.size and self._loss.weights is None and self._point.x.ndim == 1:

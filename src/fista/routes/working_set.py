@@ -48,6 +48,8 @@ def suits(certifier: Certifier, x: Array) -> bool:
 class WorkingSet:
     """For a quadratic loss. It may serve a run of penalties, each from the last answer."""
 
+    _generosity = 1.0
+
     def __init__(self, certifier: Certifier, x: Array) -> None:
         loss: Any = certifier.loss
         self._loss = loss
@@ -59,7 +61,9 @@ class WorkingSet:
         if x.ndim == 2:
             self._restrictor = TaskRestrictor(self._restrictor, x.shape)
         self._partition = certifier.penalty.partition(x.size)
-        self._selection = Selection(self._partition, self._restrictor, x)
+        self._selection = Selection(
+            self._partition, self._restrictor, x, generosity=self._generosity
+        )
         self._restriction: Restriction | None = None
 
     def checkpoints(
