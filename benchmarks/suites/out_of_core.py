@@ -22,7 +22,7 @@ SHAPES = {
     "wide": [(2_000, 50_000), (2_000, 500_000)],
 }
 LOSSES = ("lasso", "logistic")
-SUPPORT, RATIO = 50, 1 / 20
+SUPPORT, RATIO, RUNS = 50, 1 / 20, 3
 MOST_PASSES, MOST_BYTES, MOST_TIME_GROWTH = 12, 1e9, 12
 _ENTRIES_AT_ONCE = 10_000_000
 
@@ -47,7 +47,7 @@ def run(selection: Selection) -> str:
             with tempfile.TemporaryDirectory() as folder:
                 y = _write(file := Path(folder) / "A.npy", shape)
                 for loss in LOSSES:
-                    fits[loss].append(fit := _in_new_process(file, y, loss))
+                    fits[loss].append(fit := _best_run(file, y, loss))
                     rows.append([label, loss, *_cells(fit)])
                     say("  " + ", ".join(rows[-1]))
         for loss, pair in fits.items():
@@ -84,6 +84,13 @@ def _write(file: Path, shape: tuple[int, int]) -> np.ndarray:
         os.fsync(stream.fileno())  # Or the first fit would share the disk with the writing.
     clean = np.concatenate(parts)
     return clean + clean.std() / SIGNAL_TO_NOISE * rng.standard_normal(rows)
+
+
+def _best_run(file: Path, y: np.ndarray, loss: str) -> Fit:
+    """The first run may find only a part of a large file in the cache, and all of a small one."""
+    fits = [_in_new_process(file, y, loss) for _ in range(RUNS)]
+    fastest = min(fits, key=lambda fit: fit.seconds)
+    return fastest._replace(peak_bytes=max(fit.peak_bytes for fit in fits))
 
 
 def _in_new_process(file: Path, y: np.ndarray, loss: str) -> Fit:
