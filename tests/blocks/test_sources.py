@@ -77,8 +77,9 @@ def test_the_clients_traffic_follows_the_cost_model(shape, monkeypatch):
     (A, y), (n, p), compute, sizes, widths = design(shape), shape, cluster._compute, [], [0]
 
     def metered(array, tasks):
+        sent = len(pickle.dumps(tasks))  # As they leave, before a job has cached anything.
         sums = compute(array, tasks)
-        sizes.append(len(pickle.dumps((tasks, sums))))
+        sizes.append(sent + len(pickle.dumps(sums)))
         widths.append(sum(v.shape[1] for k, v in sums.items() if k[0] == "columns" and not k[1][1]))
         widths.extend(len(v.means) for k, v in sums.items() if k[0] == "gram")
         return sums

@@ -21,6 +21,8 @@ from fista.routes.restriction import GRAM_CAP, Restriction, gram_prices
 class CoupledNewtonSet(NewtonSet):
     """The Hessian is written out on the set."""
 
+    _generosity = 1.0  # Newcomers are dear here.
+
     def checkpoints(
         self, certifier: Certifier, tol: float, max_iter: int, every_step: bool
     ) -> Iterator[Checkpoint]:
