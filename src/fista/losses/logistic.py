@@ -7,13 +7,6 @@ from fista.losses.entropy import entropy_term
 from fista.losses.pointwise import PointwiseLoss
 
 
-def _softplus(u: Array) -> Array:
-    if is_numpy(u):  # Unlike logaddexp, these are vectorised.
-        return np.maximum(u, 0) + np.log1p(np.exp(-np.abs(u)))
-    xp = namespace(u)
-    return xp.logaddexp(xp.zeros_like(u), u)
-
-
 class Logistic(PointwiseLoss):
     """Σ wᵢ·log(1 + exp(−yᵢzᵢ)) with z = Ax + offset + b, for labels of −1 and +1.
 
@@ -39,15 +32,21 @@ class Logistic(PointwiseLoss):
             self._latest_odds = latest if xp is np else None
         return latest[1:]
 
-    def _values(self, u: Array) -> Array:
+    def _surprise(self, u: Array, *, of_label: bool) -> Array:
+        """−log of the probability of each sample's label, or of the other class."""
         if not is_numpy(u):
-            return _softplus(-self.y * u)
+            xp = namespace(u)
+            return xp.logaddexp(xp.zeros_like(u), (-self.y if of_label else self.y) * u)
         margins, odds = self._margins_and_odds(u)
-        return np.log1p(odds) - np.minimum(margins, 0)
+        # Unlike logaddexp, these are vectorised.
+        return np.log1p(odds) + np.maximum(-margins if of_label else margins, 0)
+
+    def _values(self, u: Array) -> Array:
+        return self._surprise(u, of_label=True)
 
     def _slopes(self, u: Array) -> Array:
         if not is_numpy(u):  # A choice between branches would lose the derivative at zero.
-            return -self.y * namespace(u).exp(-_softplus(self.y * u))
+            return -self.y * namespace(u).exp(-self._surprise(u, of_label=False))
         margins, odds = self._margins_and_odds(u)
         return self.y * np.maximum(odds, margins < 0) / (-1 - odds)
 
@@ -56,10 +55,10 @@ class Logistic(PointwiseLoss):
         return odds / (1 + odds) ** 2
 
     def _mismatches(self, u: Array, s: Array) -> Array:
-        wrong, margin, losses = -self.y * s, self.y * u, self._values(u)
+        wrong, log_other = -self.y * s, -self._surprise(u, of_label=False)
         # Where the classes are separable, every share is far below the rounding error of 1.
-        terms = entropy_term(wrong, -_softplus(margin), scale=max(largest(wrong), 0.0))
-        return terms + entropy_term(1 - wrong, -losses)
+        terms = entropy_term(wrong, log_other, scale=max(largest(wrong), 0.0))
+        return terms + entropy_term(1 - wrong, -self._values(u))
 
     def _intercept_bracket(self, u: Array) -> tuple[Array, Array]:
         xp, balance = namespace(u), self._mean(self.y)
