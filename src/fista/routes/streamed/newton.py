@@ -88,30 +88,31 @@ class NewtonPasses:
         penalty = self._units.restrict(lane.penalty, base.hessian.units)
         x[columns] = self._solve(model, penalty, start, lane.local_tol)
         intercept = base.intercept - float(base.hessian.means @ (x[columns] - start))
-        if base is lane.state and not self._loss.quadratic:
-            before, after = base.hessian.root @ start, base.hessian.root @ x[columns]
-            growth = float(before @ after / (before @ before or math.inf))
-            if growth > _BRISK and lane.z is not None:
-                z = lane.z * growth
-                if (factor := self._shortfall(lane.penalty, lane.x * growth, z)) > 1:
-                    x, intercept = x * factor, intercept + self._intercept(z * factor)
-                    intercept -= self._intercept(z)
-        return Base(x, intercept, base.floor)
+        goal = Base(x, intercept, base.floor)
+        if base is not lane.state or self._loss.quadratic:
+            return goal
+        before, after = base.hessian.root @ start, base.hessian.root @ x[columns]
+        return self._lengthened(goal, lane, float(before @ after / (before @ before or math.inf)))
 
-    def _shortfall(self, penalty: Any, x: Array, z: Array) -> float:
-        """The best multiple of x, which is the multiple of the last point that the model chose.
+    def _lengthened(self, goal: Base, lane: Lane, growth: float) -> Base:
+        """Steps fall short while the curvature fades, as the logistic loss's does.
 
-        Steps fall short while the curvature fades, as the logistic loss's does. The multiples of
-        x can be valued without a pass.
+        The model chose `growth` times the lane's x, whose multiples can be valued without a pass.
         """
+        if not growth > _BRISK or lane.z is None:
+            return goal
+        x, z = lane.x * growth, lane.z * growth
 
         def objective(factor: float) -> float:
-            return self._loss.value(z * factor) + penalty(x * factor)
+            return self._loss.value(z * factor) + lane.penalty(x * factor)
 
         best, least = 1.0, objective(1.0)
         while best < _LONGEST and (trial := objective(best * _RUNG)) < least:
             best, least = best * _RUNG, trial
-        return best
+        if best == 1:
+            return goal
+        intercept = goal.intercept + self._intercept(z * best) - self._intercept(z)
+        return Base(goal.x * best, intercept, goal.floor)
 
     def _select(self, lanes: Sequence[Lane], points: Sequence[Array]) -> Array:
         pressures, is_active = demands(self._units, lanes, points)
