@@ -4,7 +4,7 @@ import sys
 import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from fista.blocks.entries import as_entries
 from fista.blocks.tiles import BlockError, Plan, Sums, Tile, add_up, spans
+from fista.core.cached import cached_property
 
 _FAN_IN = 8
 _LARGEST_BAND = 1 << 25

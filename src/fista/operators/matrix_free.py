@@ -2,13 +2,13 @@
 
 import numbers
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from fista.core.arrays import Array, DType, Shape
+from fista.core.cached import cached_property
 from fista.core.checks import require_callable, require_count
 
 
